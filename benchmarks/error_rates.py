@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from srgm_stream import Campaign
-from srgm_stream.campaign.snapshot import Trace
+from srgm_stream.release.snapshot import Trace
 from srgm_stream.settings import CampaignSettings
 
 HOUR = 3600.0

@@ -25,13 +25,13 @@ def files() -> dict[Path, str]:
         "interval": "20s",
         "rules": [_grafana_rule(alert) for alert in ALERTS],
     }
-    board = JSONEncoder(sort_keys=True, indent=2).encode(dashboard.build())
+    daemon = JSONEncoder(sort_keys=True, indent=2).encode(dashboard.build())
     return {
         _FOLDER / "prometheus/rules.yml": _yaml({"groups": [prometheus]}),
         _FOLDER / "grafana/provisioning/alerting/srgm-stream.yml": _yaml(
             {"apiVersion": 1, "groups": [grafana]}
         ),
-        _FOLDER / "grafana/dashboards/srgm-stream.json": board + "\n",
+        _FOLDER / "grafana/dashboards/srgm-stream.json": daemon + "\n",
     }
 
 

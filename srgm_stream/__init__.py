@@ -4,8 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from srgm_stream.campaign.campaign import Campaign as Campaign
-    from srgm_stream.campaign.snapshot import Snapshot as Snapshot
     from srgm_stream.errors import EventError as EventError
     from srgm_stream.errors import SrgmError as SrgmError
     from srgm_stream.models.batch.base import Fit as Fit
@@ -13,18 +11,20 @@ if TYPE_CHECKING:
     from srgm_stream.models.batch.history import History as History
     from srgm_stream.models.batch.registry import fit_all as fit_all
     from srgm_stream.models.batch.registry import fit_model as fit_model
+    from srgm_stream.release.campaign import Campaign as Campaign
+    from srgm_stream.release.snapshot import Snapshot as Snapshot
     from srgm_stream.settings import CampaignSettings as CampaignSettings
     from srgm_stream.settings import load_settings as load_settings
 
 # Imported on first use, so that `srgm-stream --help` and `gate` do not wait for scipy.
 _HOMES = {
-    "Campaign": "campaign.campaign",
+    "Campaign": "release.campaign",
     "CampaignSettings": "settings",
     "EventError": "errors",
     "Fit": "models.batch.base",
     "History": "models.batch.history",
     "Question": "models.batch.base",
-    "Snapshot": "campaign.snapshot",
+    "Snapshot": "release.snapshot",
     "SrgmError": "errors",
     "fit_all": "models.batch.registry",
     "fit_model": "models.batch.registry",

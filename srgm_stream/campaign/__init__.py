@@ -1,1 +1,1 @@
-"""The engine: events in, snapshots out. Synchronous, deterministic and free of I/O."""
+"""The engine: events in, estimates out. Synchronous, deterministic and free of I/O."""

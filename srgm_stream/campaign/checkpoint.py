@@ -4,23 +4,25 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 from xxhash import xxh3_64_hexdigest
 
-from srgm_stream.campaign.campaign import Campaign
+from srgm_stream.campaign.engine import Engine
+from srgm_stream.campaign.event_log import Facts, Record
 from srgm_stream.campaign.evidence import Refit
-from srgm_stream.campaign.ledger import ROW, Ledger
 from srgm_stream.campaign.online import Mark
-from srgm_stream.campaign.record import Facts, Record
+from srgm_stream.campaign.timeline import ROW, Timeline
 from srgm_stream.settings import CampaignSettings
 
 BLOCK_ROWS = 2048
+Restored = TypeVar("Restored", bound=Engine)
 
 
 @dataclass(frozen=True, slots=True)
 class Checkpoint:
-    """The small state whole, and only those blocks of the ledger that changed since the last."""
+    """The small state whole, and only those blocks of the timeline that changed since the last."""
 
     campaign: str
     state: bytes
@@ -36,19 +38,19 @@ class _State(msgspec.Struct, frozen=True):
     fitted_at: float | None
 
 
-def save(campaign: Campaign, fitted_at: float | None) -> Checkpoint:
+def save(campaign: Engine, fitted_at: float | None) -> Checkpoint:
     """Each checkpoint builds on the one before, so every one made must be stored."""
     while not campaign.step():
         pass
-    ledger = campaign.record.ledger
-    first = ledger.take_first_unsaved()
+    timeline = campaign.record.timeline
+    first = timeline.take_first_unsaved()
     changed = (
-        range(first // BLOCK_ROWS, -(-len(ledger) // BLOCK_ROWS)) if first < len(ledger) else ()
+        range(first // BLOCK_ROWS, -(-len(timeline) // BLOCK_ROWS)) if first < len(timeline) else ()
     )
-    blocks = {n: ledger.rows(n * BLOCK_ROWS, (n + 1) * BLOCK_ROWS).tobytes() for n in changed}
+    blocks = {n: timeline.rows(n * BLOCK_ROWS, (n + 1) * BLOCK_ROWS).tobytes() for n in changed}
     state = _State(
         _fingerprint(campaign.settings),
-        len(ledger),
+        len(timeline),
         campaign.record.facts,
         campaign.online.state(),
         campaign.last_refit,
@@ -58,8 +60,12 @@ def save(campaign: Campaign, fitted_at: float | None) -> Checkpoint:
 
 
 def restore(
-    name: str, settings: CampaignSettings, state: bytes, blocks: Iterable[bytes]
-) -> tuple[Campaign, float | None] | None:
+    kind: type[Restored],
+    name: str,
+    settings: CampaignSettings,
+    state: bytes,
+    blocks: Iterable[bytes],
+) -> tuple[Restored, float | None] | None:
     """The campaign and when it was last fitted. None if the checkpoint does not apply."""
     try:
         saved = msgspec.msgpack.decode(state, type=_State)
@@ -72,8 +78,8 @@ def restore(
         data += block
     if len(data) != saved.rows * ROW.itemsize:
         return None
-    campaign = Campaign(name, settings)
-    campaign.record = Record(settings, saved.facts, Ledger(data))
+    campaign = kind(name, settings)
+    campaign.record = Record(settings, saved.facts, Timeline(data))
     campaign.online.restore(saved.marks)
     campaign.last_refit = saved.refit
     return campaign, saved.fitted_at
@@ -87,6 +93,6 @@ def _fingerprint(settings: CampaignSettings) -> str:
 def _code_fingerprint() -> str:
     """Any change to the code that computes results voids every checkpoint, unprompted."""
     package = Path(__file__).parent.parent
-    patterns = ("durations.py", "events/*.py", "campaign/*.py", "models/**/*.py")
+    patterns = ("durations.py", "events/*.py", "campaign/*.py", "release/**/*.py", "models/**/*.py")
     paths = sorted(path for pattern in patterns for path in package.glob(pattern))
     return xxh3_64_hexdigest(b"".join(path.read_bytes() for path in paths))

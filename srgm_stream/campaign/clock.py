@@ -1,9 +1,9 @@
-"""From ledger rows to test time and to the gaps between failures."""
+"""From timeline rows to test time and to the gaps between failures."""
 
 import msgspec
 import numpy as np
 
-from srgm_stream.campaign.ledger import COUNTS, PAUSE, START, Rows
+from srgm_stream.campaign.timeline import COUNTS, PAUSE, START, Rows
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.online.base import Observations
 

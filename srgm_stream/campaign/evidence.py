@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from srgm_stream.campaign.clock import Clock
-from srgm_stream.campaign.ledger import COUNTS, FAILURE, Rows
+from srgm_stream.campaign.timeline import COUNTS, FAILURE, Rows
 from srgm_stream.models.batch.base import Fits, Question
 from srgm_stream.models.batch.history import History
 from srgm_stream.models.batch.mixing_fit import fit_mixing

@@ -2,33 +2,37 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Generic, TypeVar
 
-from srgm_stream.campaign.campaign import Campaign
+from srgm_stream.campaign.engine import Engine
 from srgm_stream.durations import SECONDS
 from srgm_stream.errors import EventError, SettingsError
 from srgm_stream.events import Event, decode_event
 from srgm_stream.settings import Settings
 
+Member = TypeVar("Member", bound=Engine)
 
-class Fleet:
+
+class Fleet(Generic[Member]):
     """A campaign comes into being with its first valid event."""
 
-    def __init__(self, settings: Settings, max_campaigns: int | None = None) -> None:
+    def __init__(
+        self, kind: type[Member], settings: Settings, max_campaigns: int | None = None
+    ) -> None:
         self.settings = settings
-        self.campaigns: dict[str, Campaign] = {}
+        self._kind = kind
+        self.campaigns: dict[str, Member] = {}
         self._max_campaigns = max_campaigns
         self._unit_seconds = lru_cache(maxsize=4096)(self._look_up_unit)
 
-    def __iter__(self) -> Iterator[Campaign]:
+    def __iter__(self) -> Iterator[Member]:
         return iter(self.campaigns.values())
 
     def decode(self, data: bytes, default_campaign: str) -> Event:
         """A record as an event, in its campaign's time unit."""
         return decode_event(data, default_campaign, self._unit_seconds)
 
-    def add(
-        self, data: bytes, default_campaign: str, now: float, received: float
-    ) -> Campaign | None:
+    def add(self, data: bytes, default_campaign: str, now: float, received: float) -> Member | None:
         """The campaign that took the record, or None for a duplicate. Raises EventError.
 
         `received` is when the record was produced, if that is known, and otherwise `now`.
@@ -44,14 +48,14 @@ class Fleet:
             self.campaigns[event.campaign] = campaign
         return campaign
 
-    def _candidate(self, name: str) -> Campaign:
+    def _candidate(self, name: str) -> Member:
         if self._max_campaigns is not None and len(self.campaigns) >= self._max_campaigns:
             raise EventError(
                 "too_many_campaigns",
                 f"campaign: there are {len(self.campaigns):,} already (the limit is max_campaigns)",
             )
         self._unit_seconds(name)
-        return Campaign(name, self.settings.for_campaign(name))
+        return self._kind(name, self.settings.for_campaign(name))
 
     def _look_up_unit(self, name: str) -> float:
         try:

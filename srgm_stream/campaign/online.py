@@ -1,11 +1,11 @@
-"""Keeping the online models level with a ledger, late events and retractions included."""
+"""Keeping the online models level with a timeline, late events and retractions included."""
 
 import copy
 
 import msgspec
 
 from srgm_stream.campaign.clock import Clock
-from srgm_stream.campaign.ledger import Ledger
+from srgm_stream.campaign.timeline import Timeline
 from srgm_stream.models.online.base import OnlineModel, State
 from srgm_stream.models.online.current_rate import CurrentRate
 from srgm_stream.models.online.forecast import Forecast
@@ -43,14 +43,14 @@ class Online:
         self.rows = 0
         self._marks = [self._mark()]
 
-    def step(self, ledger: Ledger, wall: bool) -> bool:
+    def step(self, timeline: Timeline, wall: bool) -> bool:
         """Take in up to STRIDE rows. True once none is left."""
-        first_changed = ledger.take_first_unread()
+        first_changed = timeline.take_first_unread()
         if first_changed < self.rows:
             self._marks = [mark for mark in self._marks if mark.rows <= first_changed]
             self._return_to(self._marks[-1])
-        if self.rows < len(ledger):
-            rows = ledger.rows(self.rows, (self.rows // STRIDE + 1) * STRIDE)
+        if self.rows < len(timeline):
+            rows = timeline.rows(self.rows, (self.rows // STRIDE + 1) * STRIDE)
             self.clock.wall = wall
             if observations := self.clock.observe(rows):
                 for model in self._models:
@@ -58,7 +58,7 @@ class Online:
             self.rows += len(rows)
             if self.rows % STRIDE == 0:
                 self._marks = [*filter(self._worth_keeping, self._marks), self._mark()]
-        return self.rows == len(ledger)
+        return self.rows == len(timeline)
 
     def mtbf_lower(self, quiet: float, confidence: float) -> float:
         """The bound that is shown and judged. It never claims more than the forecast expects."""

@@ -11,7 +11,7 @@ from srgm_stream.cli.backup import backup
 from srgm_stream.cli.calibrate import calibrate
 from srgm_stream.cli.check_config import check_config
 from srgm_stream.cli.delete import delete
-from srgm_stream.cli.demo import demo
+from srgm_stream.cli.demo.command import demo
 from srgm_stream.cli.export import export
 from srgm_stream.cli.gate import gate
 from srgm_stream.cli.output import note

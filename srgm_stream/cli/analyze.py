@@ -50,7 +50,7 @@ def analyze(
         reader.load(files, lambda campaign: _print_line(campaign.trace()))
         return
 
-    from srgm_stream.campaign.snapshot import results_document
+    from srgm_stream.release.snapshot import results_document
 
     campaigns = sorted(reader.load(files), key=lambda campaign: campaign.name)
     if not campaigns:
@@ -68,7 +68,7 @@ def analyze(
 
         print_summary(snapshots, reader.rejected, reader.duplicates)
     if html is not None:
-        from srgm_stream.web.report import render_report
+        from srgm_stream.web.pages.report import render_report
 
         pairs = list(zip(snapshots, (campaign.evidence() for campaign in campaigns), strict=True))
         html.write_text(render_report(pairs, files, reader.rejected), encoding="utf-8")

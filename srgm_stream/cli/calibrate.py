@@ -11,8 +11,8 @@ from srgm_stream.errors import InputError, SettingsError
 from srgm_stream.settings import load_settings
 
 if TYPE_CHECKING:
-    from srgm_stream.campaign.campaign import Campaign
     from srgm_stream.models.batch.calibration import Prior
+    from srgm_stream.release.campaign import Campaign
 
 _NAMES_SHOWN = 10
 

@@ -12,8 +12,8 @@ from srgm_stream.formats.records import Record
 from srgm_stream.settings import Settings
 
 if TYPE_CHECKING:
-    from srgm_stream.campaign.campaign import Campaign
     from srgm_stream.campaign.fleet import Fleet
+    from srgm_stream.release.campaign import Campaign
 
 _NOTED_REJECTIONS = 20
 
@@ -51,13 +51,14 @@ class Reader:
 
     def load(
         self, files: Sequence[str], after_each: "Callable[[Campaign], None] | None" = None
-    ) -> "Fleet":
+    ) -> "Fleet[Campaign]":
         """The files' events, in the order given. No batch model is fitted yet."""
         from srgm_stream.campaign.fleet import Fleet
+        from srgm_stream.release.campaign import Campaign
 
         # The cap protects a daemon's metrics. Files are held to it only where it was asked for.
         capped = "max_campaigns" in self._settings.model_fields_set
-        fleet = Fleet(self._settings, self._settings.max_campaigns if capped else None)
+        fleet = Fleet(Campaign, self._settings, self._settings.max_campaigns if capped else None)
         for place, data, default in self.valid(self.records(files)):
             now = time.time()
             try:
@@ -72,5 +73,5 @@ class Reader:
         return fleet
 
 
-def load_campaigns(files: Sequence[str], settings: Settings) -> "Fleet":
+def load_campaigns(files: Sequence[str], settings: Settings) -> "Fleet[Campaign]":
     return Reader(settings).load(files)

@@ -50,7 +50,7 @@ def send(
     with TemporaryFile() as checked:
         checked.writelines(_lines(files, Reader(settings, skip_invalid)))
         if kafka or topic or settings.kafka.hosts:
-            from srgm_stream.sources.kafka_client import produce
+            from srgm_stream.sources.kafka.client import produce
 
             count = asyncio.run(produce(settings.kafka, _keyed(checked)))
             note(f"sent {count:,} events to {settings.kafka.topic}")

@@ -7,9 +7,9 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from srgm_stream.campaign.snapshot import Snapshot
 from srgm_stream.cli.verdict import headline
-from srgm_stream.web.wording import (
+from srgm_stream.release.snapshot import Snapshot
+from srgm_stream.release.wording import (
     MODEL_COLUMNS,
     Finding,
     figures,

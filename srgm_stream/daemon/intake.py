@@ -7,11 +7,11 @@ from itertools import repeat
 
 from msgspec.structs import replace
 
-from srgm_stream.campaign.campaign import Campaign
 from srgm_stream.daemon.state import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, State, Tracked
 from srgm_stream.errors import EventError
 from srgm_stream.events import DEFAULT_CAMPAIGN
-from srgm_stream.formats.translate import translator
+from srgm_stream.formats.text.rules import translator
+from srgm_stream.release.campaign import Campaign
 from srgm_stream.sources.base import Batch, Position
 from srgm_stream.store.records import Chunk, Commit, Provenance, Rejection
 from srgm_stream.store.store import KEPT_REJECTIONS

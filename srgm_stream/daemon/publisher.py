@@ -12,7 +12,7 @@ from srgm_stream.daemon.state import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, S
 from srgm_stream.daemon.streams import Feed, Streams
 from srgm_stream.sources.base import Source
 from srgm_stream.store.records import Rejection
-from srgm_stream.web.board import CampaignView, Overview
+from srgm_stream.web.view import CampaignView, Overview
 
 _ROUND_SECONDS = 1.0
 _BACKLOG_ROUND_SECONDS = 5.0
@@ -22,7 +22,7 @@ _REQUEST_SECONDS = 0.25
 
 
 class Publisher:
-    """The web layer's board."""
+    """The web layer's daemon."""
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._sources = sources
@@ -153,5 +153,5 @@ def _too_hopeful(tracked: Tracked) -> bool:
     return (
         snapshot is not None
         and snapshot.readiness.verdict == "ready"
-        and snapshot.events < tracked.campaign.record.facts.last_upset
+        and snapshot.events < tracked.campaign.record.facts.last_setback
     )

@@ -9,7 +9,7 @@ from srgm_stream.campaign.evidence import Evidence
 from srgm_stream.daemon.state import State, Tracked
 from srgm_stream.daemon.streams import Streams
 from srgm_stream.sources.base import Source
-from srgm_stream.web.board import RefitTotals
+from srgm_stream.web.view import RefitTotals
 from srgm_stream.worker import Worker, WorkerError
 
 log = logging.getLogger(__name__)

@@ -16,8 +16,8 @@ from srgm_stream.daemon.state import State, load_state
 from srgm_stream.errors import SettingsError
 from srgm_stream.settings import Settings
 from srgm_stream.sources.base import Source
-from srgm_stream.sources.documents import DocumentSource, is_document
-from srgm_stream.sources.tail import FileSource
+from srgm_stream.sources.files.documents import DocumentSource, is_document
+from srgm_stream.sources.files.tail import FileSource
 from srgm_stream.store.store import Store
 from srgm_stream.version import VERSION
 from srgm_stream.web.server import serving

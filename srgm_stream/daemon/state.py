@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from srgm_stream.campaign import checkpoint
-from srgm_stream.campaign.campaign import Campaign
 from srgm_stream.campaign.fleet import Fleet
-from srgm_stream.campaign.snapshot import Snapshot
 from srgm_stream.errors import EventError
+from srgm_stream.release.campaign import Campaign
+from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.settings import CampaignSettings, Settings
 from srgm_stream.sources.base import Position
 from srgm_stream.store.records import Chunk, Provenance, Rejection
@@ -47,7 +47,7 @@ class Tracked:
     @property
     def unread_rows(self) -> int:
         """Those that the online models have yet to take in."""
-        return 0 if self.broken else len(self.campaign.record.ledger) - self.campaign.online.rows
+        return 0 if self.broken else len(self.campaign.record.timeline) - self.campaign.online.rows
 
     def touch(self) -> None:
         self.outdated = self.unsaved = True
@@ -83,7 +83,7 @@ class Tracked:
 class State:
     """A mirror of the store, never behind it. It is ahead by at most the commit under way."""
 
-    fleet: Fleet
+    fleet: Fleet[Campaign]
     tracked: dict[str, Tracked] = field(default_factory=dict)
     positions: dict[str, Position] = field(default_factory=dict)
     losses: dict[str, str] = field(default_factory=dict)
@@ -97,7 +97,7 @@ class State:
 
 def load_state(store: Store, settings: Settings, give_up: Callable[[], bool]) -> State:
     """Once `give_up` is true it returns early, with a state that must not be used."""
-    state = State(Fleet(settings, settings.max_campaigns))
+    state = State(Fleet(Campaign, settings, settings.max_campaigns))
     state.positions = store.positions()
     state.losses = store.losses()
     state.counts = store.counts()
@@ -121,7 +121,7 @@ def _restore(
     """A campaign as of its checkpoint, or else empty, and the journal row that it has reached."""
     if stored := store.checkpoint(name):
         sequence, saved, blocks = stored
-        if restored := checkpoint.restore(name, settings, saved, blocks):
+        if restored := checkpoint.restore(Campaign, name, settings, saved, blocks):
             tracked = Tracked(restored[0], provenance, fitted_at=restored[1])
             tracked.saved_events = tracked.events
             return sequence, tracked
@@ -129,7 +129,7 @@ def _restore(
     return 0, Tracked(Campaign(name, settings), provenance)
 
 
-def _replay(chunk: Chunk, tracked: Tracked, fleet: Fleet) -> None:
+def _replay(chunk: Chunk, tracked: Tracked, fleet: Fleet[Campaign]) -> None:
     tracked.touch()
     for data in chunk.events:
         try:

@@ -41,8 +41,8 @@ class Streams:
         # Any file may turn out to hold any campaign. So may any partition, until the campaign
         # is known to be keyed to one that the source has a status for.
         keyed = any(s.partition for s in known) and len(known) == len(provenance.streams)
-        at_large = provenance.miskeyed or not keyed
-        own = known + [status for status in others if at_large or not status.partition]
+        unkeyed = provenance.miskeyed or not keyed
+        own = known + [status for status in others if unkeyed or not status.partition]
         down = next((status for status in own if status.owned and not status.up), None)
         return Feed(
             served=len(known) < len(provenance.streams) or any(status.owned for status in known),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
-from srgm_stream.formats.ids import digest, essence, fields_of, identify
+from srgm_stream.formats.ids import canonical_fields, digest, fields_of, identify
 from srgm_stream.formats.records import Record
 
 
@@ -35,7 +35,9 @@ def changes(records: Sequence[Record], before: Seen) -> Changes:
     hashes = []
     for record in records:
         fields = fields_of(record)
-        content = digest(record.campaign, str(record.data) if fields is None else essence(fields))
+        content = digest(
+            record.campaign, str(record.data) if fields is None else canonical_fields(fields)
+        )
         occurrences[content] += 1
         hashes.append(xxh3_64_intdigest(f"{content} {occurrences[content]}".encode()))
     events = {h for h, r in zip(hashes, records, strict=True) if isinstance(r.data, bytes)}

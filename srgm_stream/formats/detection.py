@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import Literal
 
 from srgm_stream.errors import EventError
-from srgm_stream.formats.decoding import as_utf8
+from srgm_stream.formats.text.encodings import as_utf8
 from srgm_stream.settings.formats import FormatSettings
 
 Format = Literal["json", "table", "junit", "xlsx"]

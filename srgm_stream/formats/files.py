@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 
 from srgm_stream.errors import InputError
-from srgm_stream.formats.decoding import CodePage, as_utf8, check_size, whole
 from srgm_stream.formats.detection import detect, text_head
-from srgm_stream.formats.line_records import read_lines
 from srgm_stream.formats.opening import Opened, Progress, name_of, opened
 from srgm_stream.formats.records import Note, Record, at
-from srgm_stream.formats.reports import load_report, read_reports, reports_in, staged
+from srgm_stream.formats.reports.reading import load_report, read_reports, reports_in, staged
 from srgm_stream.formats.tables.reading import read_text_table, read_workbook
-from srgm_stream.formats.translate import translator
+from srgm_stream.formats.text.encodings import CodePage, as_utf8, check_size, whole
+from srgm_stream.formats.text.reading import read_lines
+from srgm_stream.formats.text.rules import translator
 from srgm_stream.settings.formats import FormatSettings
 
 __all__ = ["Record", "read_file", "read_files"]

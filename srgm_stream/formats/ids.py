@@ -30,7 +30,7 @@ def identify(records: Iterable[Record]) -> Iterator[Record]:
         if fields is None or fields.get("id") not in (None, ""):
             yield record
             continue
-        last = digest(last, essence(fields))
+        last = digest(last, canonical_fields(fields))
         yield msgspec.structs.replace(record, data=msgspec.json.encode(fields | {"id": last}))
 
 
@@ -45,7 +45,7 @@ def fields_of(record: Record) -> dict[str, Any] | None:
         return None
 
 
-def essence(fields: dict[str, Any]) -> dict[str, Any]:
+def canonical_fields(fields: dict[str, Any]) -> dict[str, Any]:
     """An event without what saving its file again can change, such as 3.0 for 3."""
     kept = {
         name: int(value) if isinstance(value, float) and value.is_integer() else value

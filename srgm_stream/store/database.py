@@ -38,7 +38,7 @@ MIGRATIONS: tuple[str, ...] = (
         record TEXT NOT NULL
     );
     CREATE TABLE deletions (campaign TEXT PRIMARY KEY);
-    -- Part -1 is the state after journal row `sequence`; the others are blocks of the ledger.
+    -- Part -1 is the state after journal row `sequence`; the others are blocks of the timeline.
     CREATE TABLE checkpoints (
         campaign TEXT NOT NULL,
         part INTEGER NOT NULL,

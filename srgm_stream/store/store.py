@@ -95,7 +95,7 @@ class Store:
                     )
 
     def checkpoint(self, campaign: str) -> tuple[int, bytes, Iterator[bytes]] | None:
-        """The journal row that it covers, its state, and its ledger up to any damaged block."""
+        """The journal row that it covers, its state, and its timeline up to any damaged block."""
         rows = self._rows(
             "SELECT part, sequence, checksum, CAST(data AS BLOB) FROM checkpoints "
             "WHERE campaign = ? ORDER BY part",

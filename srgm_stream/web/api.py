@@ -8,18 +8,18 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from srgm_stream.campaign.snapshot import results_document
 from srgm_stream.events import canonical_name
+from srgm_stream.release.snapshot import results_document
 from srgm_stream.version import VERSION
-from srgm_stream.web.board import Board, Overview
 from srgm_stream.web.scrape import CONTENT_TYPE, Scraper
+from srgm_stream.web.view import DaemonView, Overview
 
 _LOADING = "the journal is being loaded"
 
 
-async def loaded_overview(board: Board, campaign: str | None = None) -> Overview:
+async def loaded_overview(daemon: DaemonView, campaign: str | None = None) -> Overview:
     """Until the journal is loaded the answer is 503, since an empty one would be wrong."""
-    overview = await board.overview(campaign)
+    overview = await daemon.overview(campaign)
     if overview is None:
         raise web.HTTPServiceUnavailable(
             text=json.dumps({"error": _LOADING}), content_type="application/json"
@@ -27,12 +27,12 @@ async def loaded_overview(board: Board, campaign: str | None = None) -> Overview
     return overview
 
 
-def api_routes(board: Board) -> web.RouteTableDef:
+def api_routes(daemon: DaemonView) -> web.RouteTableDef:
     routes, scraper = web.RouteTableDef(), Scraper()
 
     @routes.get("/metrics")
     async def metrics(request: web.Request) -> web.Response:
-        body = await asyncio.to_thread(scraper.render, await loaded_overview(board))
+        body = await asyncio.to_thread(scraper.render, await loaded_overview(daemon))
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
     @routes.get("/healthz")
@@ -41,7 +41,7 @@ def api_routes(board: Board) -> web.RouteTableDef:
 
     @routes.get("/readyz")
     async def ready(request: web.Request) -> web.Response:
-        overview = await board.overview()
+        overview = await daemon.overview()
         problems = overview.problems() if overview else [_LOADING]
         text = "\n".join(problems or ["ok"]) + "\n"
         body = text.encode(errors="backslashreplace")
@@ -49,24 +49,24 @@ def api_routes(board: Board) -> web.RouteTableDef:
 
     @routes.get("/api/v1/campaigns")
     async def campaigns(request: web.Request) -> web.Response:
-        return await asyncio.to_thread(_all_campaigns, await loaded_overview(board))
+        return await asyncio.to_thread(_all_campaigns, await loaded_overview(daemon))
 
     @routes.get("/api/v1/campaigns/{name:.+}")
     async def campaign(request: web.Request) -> web.Response:
         name = canonical_name(request.match_info["name"])
-        view = (await loaded_overview(board, name)).campaigns.get(name)
+        view = (await loaded_overview(daemon, name)).campaigns.get(name)
         if view is None:
             return web.json_response({"error": f"no campaign {name!r} here"}, status=404)
         return _json(view.snapshot.document())
 
     @routes.get("/api/v1/rejected")
     async def rejected(request: web.Request) -> web.Response:
-        counts = dict((await loaded_overview(board)).rejected)
-        return _json({"counts": counts, "rejected": list(board.rejections())})
+        counts = dict((await loaded_overview(daemon)).rejected)
+        return _json({"counts": counts, "rejected": list(daemon.rejections())})
 
     @routes.get("/api/v1/status")
     async def status(request: web.Request) -> web.Response:
-        return web.json_response(_status(await loaded_overview(board)))
+        return web.json_response(_status(await loaded_overview(daemon)))
 
     return routes
 

@@ -9,7 +9,7 @@ from typing import Generic, Literal, TypeVar, get_args
 from srgm_stream.errors import Reason
 from srgm_stream.sources.base import StreamStatus
 from srgm_stream.version import VERSION
-from srgm_stream.web.board import CampaignView, Overview
+from srgm_stream.web.view import CampaignView, Overview
 
 Subject = TypeVar("Subject")
 Samples = Iterable[tuple[tuple[str, ...], float | None]]

@@ -7,8 +7,8 @@ from typing import Any
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from srgm_stream.web.board import Overview
 from srgm_stream.web.metrics import CAMPAIGN_SERIES, DAEMON_SERIES, Series
+from srgm_stream.web.view import Overview
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -13,9 +13,9 @@ from aiohttp.typedefs import Handler, Middleware
 from srgm_stream.errors import SettingsError
 from srgm_stream.settings.http import HttpSettings, split_address
 from srgm_stream.web.api import api_routes
-from srgm_stream.web.board import Board
-from srgm_stream.web.gallery import Gallery
-from srgm_stream.web.pages import page_routes
+from srgm_stream.web.pages.plot_cache import PlotCache
+from srgm_stream.web.pages.routes import page_routes
+from srgm_stream.web.view import DaemonView
 from srgm_stream.worker import Worker
 
 _OPEN_TO_PROBES = ("/healthz", "/readyz")
@@ -33,13 +33,13 @@ _HEADERS = {
 
 
 @asynccontextmanager
-async def serving(board: Board, listen: str, settings: HttpSettings) -> AsyncIterator[str]:
+async def serving(daemon: DaemonView, listen: str, settings: HttpSettings) -> AsyncIterator[str]:
     """Serve until the block ends. It yields the URL, with the port that was really bound."""
     token, tls = settings.read_token(), _tls(settings)
     app = web.Application(middlewares=[_guard(token)] if token else [])
-    app.add_routes(api_routes(board))
-    gallery = Gallery(board, Worker(_DRAWING_SECONDS))
-    app.add_routes(page_routes(board, gallery))
+    app.add_routes(api_routes(daemon))
+    plot_cache = PlotCache(daemon, Worker(_DRAWING_SECONDS))
+    app.add_routes(page_routes(daemon, plot_cache))
     app.on_response_prepare.append(_add_headers)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.3)
     await runner.setup()
@@ -54,7 +54,7 @@ async def serving(board: Board, listen: str, settings: HttpSettings) -> AsyncIte
         yield f"{'https' if tls else 'http'}://{host}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()
-        await gallery.stop()
+        await plot_cache.stop()
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:

@@ -62,7 +62,9 @@ def test_checkpoints_taken_at_any_point_change_nothing(kind):
         if chance.random() < 0.004:
             saved = checkpoint.save(campaign, None)
             blocks |= saved.blocks
-            campaign, _ = checkpoint.restore("c", campaign.settings, saved.state, blocks.values())
+            campaign, _ = checkpoint.restore(
+                Campaign, "c", campaign.settings, saved.state, blocks.values()
+            )
     assert len(blocks) > 1
     assert_close(campaign.snapshot().document(), snapshot(events).document())
     assert not any(campaign.add(event) for event in events if "id" in event)
@@ -72,9 +74,11 @@ def test_a_checkpoint_does_not_apply_under_other_settings_or_with_a_block_missin
     campaign = fed(gaps(10, 60))
     saved = checkpoint.save(campaign, None)
     other = fed([], time_unit="h").settings
-    assert checkpoint.restore("c", other, saved.state, saved.blocks.values()) is None
-    assert checkpoint.restore("c", campaign.settings, saved.state, []) is None
-    assert checkpoint.restore("c", campaign.settings, b"junk", saved.blocks.values()) is None
+    assert checkpoint.restore(Campaign, "c", other, saved.state, saved.blocks.values()) is None
+    assert checkpoint.restore(Campaign, "c", campaign.settings, saved.state, []) is None
+    assert (
+        checkpoint.restore(Campaign, "c", campaign.settings, b"junk", saved.blocks.values()) is None
+    )
 
 
 def test_the_trace_scores_a_gap_only_when_it_ends():

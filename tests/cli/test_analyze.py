@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from srgm_stream.models.system40 import GAPS_SECONDS
+from srgm_stream.cli.demo.system40 import GAPS_SECONDS
 from tests.support.campaigns import gaps, quiet
 from tests.support.daemon import analyze, as_lines, cli
 from tests.support.table2 import DELTA, THETA

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.chaos import file_chaos
-from srgm_stream.models.system40 import GAPS_SECONDS
+from srgm_stream.cli.demo.system40 import GAPS_SECONDS
 from tests.support import needs
 from tests.support.campaigns import NOON, gaps, mixed_stream, quiet, trials
 from tests.support.daemon import analyze, append, assert_close, cli, wait_until

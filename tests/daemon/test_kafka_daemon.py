@@ -5,7 +5,7 @@ import json
 import pytest
 
 from benchmarks.chaos import kafka_chaos
-from srgm_stream.models.system40 import GAPS_SECONDS
+from srgm_stream.cli.demo.system40 import GAPS_SECONDS
 from tests.support.campaigns import quiet
 from tests.support.daemon import analyze, append, assert_close, cli, wait_until
 

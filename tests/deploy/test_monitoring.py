@@ -76,13 +76,13 @@ def test_grafana_has_the_same_alerts_in_a_form_that_it_accepts():
 
 
 def test_the_dashboard_uses_only_its_own_variables():
-    board = shipped.dashboard()
-    variables = {each["name"]: each["type"] for each in board["templating"]["list"]}
+    daemon = shipped.dashboard()
+    variables = {each["name"]: each["type"] for each in daemon["templating"]["list"]}
     assert variables == {"datasource": "datasource", "campaign": "query"}
-    used = set(re.findall(r"\$\{?([A-Za-z]\w*)", json.dumps(board)))
+    used = set(re.findall(r"\$\{?([A-Za-z]\w*)", json.dumps(daemon)))
     assert used == variables.keys()
-    assert "__inputs" not in board
-    for panel in board["panels"]:
+    assert "__inputs" not in daemon
+    for panel in daemon["panels"]:
         for part in (panel, *panel["targets"]) if panel["type"] != "row" else ():
             assert part["datasource"] == {"type": "prometheus", "uid": "${datasource}"}
 

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from srgm_stream.errors import EventError
-from srgm_stream.formats.ids import digest, essence
+from srgm_stream.formats.ids import canonical_fields, digest
 from srgm_stream.formats.tables.columns import NOT_PASSED, NOT_RUN, Layout, is_trials
 from srgm_stream.formats.tables.entries import Entry, Span
 
@@ -124,7 +124,7 @@ def _identified(events: list[tuple[int, Fields]], source: str) -> Iterator[tuple
     seen: Counter[str] = Counter()
     for number, event in events:
         if "id" not in event:
-            name = event.get("key") or digest(source, essence(event))
+            name = event.get("key") or digest(source, canonical_fields(event))
             seen[name] += 1
             event["id"] = name if seen[name] == 1 else f"{name}#{seen[name]}"
         yield number, event

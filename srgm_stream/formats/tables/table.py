@@ -18,7 +18,7 @@ from srgm_stream.formats.tables.numbers import decimal_mark, is_value
 from srgm_stream.formats.tables.outcomes import UNRUN, result_column
 from srgm_stream.formats.tables.row_events import row_events, tell_apart
 from srgm_stream.formats.tables.sequence import arrange, time_role
-from srgm_stream.formats.translate import matches
+from srgm_stream.formats.text.rules import matches
 from srgm_stream.settings.formats import FormatSettings
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from msgspec.structs import replace
 
-from srgm_stream.formats.lines import Lines, LineSplitter
+from srgm_stream.formats.text.lines import Lines, LineSplitter
 from srgm_stream.sources.base import Batch
 from srgm_stream.sources.files.identity import HEAD_BYTES, TAIL_BYTES, File, Mark
 from srgm_stream.sources.files.listing import Stamp, stamp_of

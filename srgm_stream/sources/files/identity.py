@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 import msgspec
 
-from srgm_stream.formats.lines import Bookmark
+from srgm_stream.formats.text.lines import Bookmark
 
 HEAD_BYTES = 512
 TAIL_BYTES = 4096

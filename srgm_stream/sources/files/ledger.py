@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from srgm_stream.formats.lines import Bookmark
+from srgm_stream.formats.text.lines import Bookmark
 from srgm_stream.sources.files import names
 from srgm_stream.sources.files.identity import HEAD_BYTES, File, Mark
 from srgm_stream.sources.files.listing import Entry, Listing

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from srgm_stream.cli.demo.system40 import GAPS_SECONDS
 from srgm_stream.models.batch.history import History
 from srgm_stream.models.batch.mixing_fit import fit_mixing
 from srgm_stream.models.mixing import PARAMETERS, Mixing, posterior_mean, posterior_means
 from srgm_stream.models.simulation import birth_process
-from srgm_stream.models.system40 import GAPS_SECONDS
 
 WEIBULL = Mixing("weibull", {"shape": 2.0, "scale": 30.0})
 

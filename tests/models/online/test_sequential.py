@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from srgm_stream.cli.demo.system40 import GAPS_SECONDS
 from srgm_stream.models.online.base import Observations
 from srgm_stream.models.online.sequential import Sequential, SequentialEstimate
 from srgm_stream.models.simulation import geometric, power_law
-from srgm_stream.models.system40 import GAPS_SECONDS
 from srgm_stream.settings.models import SequentialSettings
 from tests.support import table2
 

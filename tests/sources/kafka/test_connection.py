@@ -4,7 +4,7 @@ import pytest
 
 from srgm_stream.errors import SrgmError
 from srgm_stream.sources.kafka import KafkaSource
-from srgm_stream.sources.kafka_client import produce
+from srgm_stream.sources.kafka.client import produce
 from tests.sources.kafka.reading import read_all
 from tests.support.broker import PASSWORD, USERNAME
 from tests.support.sink import MemorySink, running, until

@@ -1,0 +1,52 @@
+"""One campaign's events, and the models that follow them."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from srgm_stream.campaign.event_log import Record
+from srgm_stream.campaign.evidence import Evidence, Refit
+from srgm_stream.campaign.online import Online
+from srgm_stream.durations import SECONDS
+from srgm_stream.errors import EventError
+from srgm_stream.events import decode_event, encode_event
+from srgm_stream.settings import CampaignSettings
+
+
+class Engine:
+    """Events in, estimates out. It knows nothing of verdicts."""
+
+    def __init__(self, name: str = "default", settings: CampaignSettings | None = None) -> None:
+        self.name = name
+        self.settings = settings or CampaignSettings()
+        self.record = Record(self.settings)
+        self.online = Online(self.settings)
+        self.last_refit: Refit | None = None
+
+    def add(self, event: Mapping[str, Any]) -> bool:
+        """Take one event, with the fields of the JSON form. False if it is a duplicate.
+
+        An invalid event raises EventError and changes nothing.
+        """
+        unit_seconds = SECONDS[self.settings.time_unit]
+        decoded = decode_event(encode_event(event), self.name, lambda _: unit_seconds)
+        if "campaign" in event and decoded.campaign != self.name:
+            raise EventError("invalid_field", f"campaign: {decoded.campaign} is not {self.name}")
+        now = time.time()
+        self.record.check_time(decoded, now)
+        return self.record.admit(decoded, now)
+
+    def refit(self) -> None:
+        """Fit the batch models here and now."""
+        self.last_refit = self.evidence().refit()
+
+    def evidence(self) -> Evidence:
+        """A copy of the data, to fit or plot elsewhere."""
+        facts = self.record.facts
+        passed, failed = tuple(facts.trials.passed), tuple(facts.trials.failed)
+        rows = self.record.timeline.rows()
+        return Evidence(facts.events, self.settings, bool(facts.wall), rows, passed, failed)
+
+    def step(self) -> bool:
+        """A bounded share of the work that `snapshot` would do. True once none is left."""
+        return self.online.step(self.record.timeline, bool(self.record.facts.wall))

@@ -1,0 +1,1 @@
+"""`srgm-stream demo`, and the campaigns that it shows."""

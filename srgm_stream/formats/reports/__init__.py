@@ -1,0 +1,1 @@
+"""Test reports, and the builds that they belong to."""

@@ -1,0 +1,1 @@
+"""The only place that turns facts into a verdict and its sentences."""

@@ -1,0 +1,87 @@
+"""A campaign's results at one moment, and their JSON form."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import msgspec
+
+from srgm_stream.models.batch.base import Comparison, Fit
+from srgm_stream.models.online.empirical_bayes import EmpiricalBayesEstimate
+from srgm_stream.models.online.forecast import ForecastEstimate
+from srgm_stream.models.online.sequential import SequentialEstimate
+from srgm_stream.models.online.trend import TrendEstimate
+from srgm_stream.release.readiness import Readiness, Verdict
+
+Phase = Literal["running", "paused", "ended"]
+
+
+class TrialTotals(msgspec.Struct, frozen=True):
+    passed: int
+    failed: int
+    stages: int
+    last_pass_rate: float | None
+
+
+class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
+    """It depends on the events and settings, not on when they were read. Times are seconds."""
+
+    campaign: str
+    state: Phase
+    events: int
+    failures: int
+    test_time: float
+    mission_time: float
+    trials: TrialTotals
+    sequential: SequentialEstimate
+    empirical_bayes: EmpiricalBayesEstimate
+    trend: TrendEstimate
+    """Its `decay` covers a fall in the pass rate too."""
+    forecast: ForecastEstimate
+    mtbf_lower: float | None
+    models: dict[str, Fit]
+    comparison: Comparison
+    models_current: bool
+    """Whether `models` and `comparison` have seen every event."""
+    readiness: Readiness
+
+    def withheld(self, reasons: Sequence[str]) -> "Snapshot":
+        """The same figures, with no verdict if there is any reason to give none."""
+        if not reasons:
+            return self
+        return msgspec.structs.replace(self, readiness=self.readiness.withheld(reasons))
+
+    def document(self) -> dict[str, Any]:
+        """The campaign as `analyze --json` and the API give it."""
+        document: dict[str, Any] = msgspec.to_builtins(self)
+        document["forecast"]["mtbf_lower"] = document.pop("mtbf_lower")
+        for fit in document["models"].values():
+            fit.update(fit.pop("details"))
+        return document
+
+
+class Trace(msgspec.Struct, frozen=True):
+    """The online models' view after one event."""
+
+    campaign: str
+    failures: int
+    test_time: float
+    theta: float | None
+    delta: float | None
+    trend_theta: float | None
+    decay: bool
+    log_score: float | None
+    pit: float | None
+    verdict: Verdict
+
+
+def results_document(
+    snapshots: Iterable[Snapshot], rejected: int, duplicates: int
+) -> dict[str, Any]:
+    """All campaigns as `analyze --json` and the API give them."""
+    campaigns = {snapshot.campaign: snapshot.document() for snapshot in snapshots}
+    return {
+        "accepted": sum(campaign["events"] for campaign in campaigns.values()),
+        "rejected": rejected,
+        "duplicates": duplicates,
+        "campaigns": dict(sorted(campaigns.items())),
+    }

@@ -1,0 +1,1 @@
+"""What people read: the HTML pages, their plots and the report."""

@@ -1,0 +1,133 @@
+"""One matplotlib plot in the pages' style, as SVG to put inside HTML.
+
+Text stays text and the legend is left to the page, so that both are legible at any width.
+matplotlib is imported on first use, because the daemon imports this module and never draws.
+"""
+
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+
+from srgm_stream.models.arrays import Floats
+from srgm_stream.web.pages.chart import Chart, Colour, Key
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STAND_INS = {name: f"#0000{index + 1:02x}" for index, name in enumerate(get_args(Colour))}
+_POINTS = (360, 216)
+_STYLE = {
+    "svg.fonttype": "none",
+    "font.size": 11.5,
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.spines.left": False,
+    "axes.edgecolor": _STAND_INS["muted"],
+    "axes.labelcolor": _STAND_INS["muted"],
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "grid.color": _STAND_INS["rule"],
+    "grid.linewidth": 0.6,
+    "xtick.color": _STAND_INS["muted"],
+    "ytick.color": _STAND_INS["muted"],
+    "ytick.major.size": 0,
+    "lines.scale_dashes": False,
+}
+_UNWANTED = re.compile(r'<style.*?</style>|(?<=<g) id="[^"]*"|font(?:-[a-z]+)?: [^;"]*;? ?', re.S)
+
+
+class Canvas:
+    """Each thing drawn with a label adds itself to the legend."""
+
+    def __init__(self, axes: "Axes") -> None:
+        self.axes = axes
+        self._keys: list[Key] = []
+
+    def line(self, key: Key, x: Floats, y: Floats, steps: bool = False, dots: bool = False) -> None:
+        if known := np.count_nonzero(np.isfinite(y)):
+            self._keys.append(key)
+            self.axes.plot(
+                x,
+                y,
+                color=_STAND_INS[key.colour],
+                linewidth=1.3,
+                linestyle=(0, key.dashes) if key.dashes else "-",
+                drawstyle="steps-post" if steps else "default",
+                marker="o" if dots or known == 1 else "",
+                markersize=5 if known == 1 else 2.5,
+            )
+
+    def band(self, label: str, x: Floats, lower: Floats, upper: Floats) -> None:
+        self._keys.append(Key(label, "first", "band"))
+        self.axes.fill_between(x, lower, upper, color=_STAND_INS["first"], alpha=0.16, linewidth=0)
+
+    def level(self, label: str, y: float) -> None:
+        key = Key(label, "ink", dashes=(7, 3))
+        self._keys.append(key)
+        self.axes.axhline(y, color=_STAND_INS["ink"], linewidth=0.9, linestyle=(0, key.dashes))
+
+    def marks(self, label: str, x: Floats, y: Floats) -> None:
+        if len(x):
+            self._keys.append(Key(label, "bad", "mark"))
+            self.axes.plot(x, y, "v", color=_STAND_INS["bad"], markersize=4, clip_on=False)
+
+    def x_axis(self, label: str, start: float, end: float, whole: bool = False) -> None:
+        self.axes.set_xlabel(label)
+        self.axes.set_xlim(start, end + 0.015 * (end - start))
+        self.axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10], integer=whole)
+        self.axes.xaxis.set_major_formatter(lambda value, _: _tick(value))
+
+    def y_axis(self, low: float, high: float, whole: bool = False, suffix: str = "") -> None:
+        self.axes.set_ylim(low, high)
+        self.axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10], integer=whole)
+        self.axes.yaxis.set_major_formatter(lambda value, _: _tick(value) + suffix)
+
+    def log_y_axis(self, ticks: Floats, values: Floats, form: Callable[[float], str]) -> None:
+        """Wide enough for `values`, with at most six of `ticks` that are not crowded."""
+        values = values[values > 0]
+        low, high = float(values.min()) / 1.8, float(values.max()) * 1.8
+        shown: list[float] = []
+        for tick in ticks[(ticks >= low) & (ticks <= high)].tolist():
+            if not shown or tick / shown[-1] > (high / low) ** (1 / 7):
+                shown.append(tick)
+        self.axes.set_ylim(low, high)
+        self.axes.set_yscale("log", nonpositive="clip")
+        self.axes.minorticks_off()
+        self.axes.set_yticks(shown, [form(tick) for tick in shown])
+
+    def chart(self, title: str, caption: str) -> Chart:
+        text = io.StringIO()
+        self.axes.figure.canvas.print_figure(text, format="svg")
+        whole = text.getvalue()
+        inside = _UNWANTED.sub("", whole[whole.index("<defs>") : whole.rindex("</svg>")])
+        for name, stand_in in _STAND_INS.items():
+            inside = inside.replace(f": {stand_in}", f": var(--{name})")
+        inside = re.sub(r"(?<=\d\.\d\d)\d{4}(?=\s)", "", inside)
+        inside = re.sub(r"\s+", " ", inside)
+        svg = f'<svg viewBox="0 0 {_POINTS[0]} {_POINTS[1]}" aria-hidden="true">{inside}</svg>'
+        return Chart(title, caption, svg, tuple(self._keys))
+
+
+@contextmanager
+def canvas(salt: str) -> Iterator[Canvas]:
+    """`salt` keeps the ids inside this plot apart from those of others on the page."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(["default", _STYLE | {"svg.hashsalt": salt}]):
+        figure = Figure(figsize=(_POINTS[0] / 72, _POINTS[1] / 72), frameon=False)
+        yield Canvas(figure.add_axes((0.135, 0.18, 0.83, 0.79), facecolor="none"))
+
+
+def _tick(value: float) -> str:
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if size <= abs(value) < 1000 * size and value % (size / 10) == 0:
+            return f"{value / size:g}{suffix}"
+    return f"{round(value, 12) + 0.0:g}"

@@ -1,0 +1,150 @@
+"""What each plot of a campaign shows. Drawing is slow, so the daemon leaves it to a worker."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from srgm_stream.campaign.evidence import Evidence
+from srgm_stream.durations import SECONDS, format_duration
+from srgm_stream.release.snapshot import Snapshot
+from srgm_stream.release.wording import number
+from srgm_stream.web.pages import series
+from srgm_stream.web.pages.canvas import Canvas, canvas
+from srgm_stream.web.pages.chart import Chart, Colour, Drawing, Key
+
+_FIT_STYLES: tuple[tuple[Colour, tuple[float, ...]], ...] = (
+    ("first", (8, 2)),
+    ("second", (4, 3)),
+    ("third", (1.5, 2)),
+)
+_DOTS = (3, 2)
+_RATIOS = np.outer(10.0 ** np.arange(-6, 7), (1, 3)).ravel()
+_DURATIONS = np.concatenate(
+    (
+        np.outer(10.0 ** np.arange(-9, 1), (1, 3)).ravel(),
+        (10, 30, 60, 180, 600, 1800, 3600, 10_800, 28_800, 86_400),
+        SECONDS["d"] * np.outer(10.0 ** np.arange(12), (3, 10)).ravel(),
+    )
+)
+
+
+def draw(snapshot: Snapshot, evidence: Evidence) -> Drawing:
+    """Every plot for which there is data. One that fails does not cost the others."""
+    replay = cache(lambda: series.replay(evidence))
+    plots: tuple[tuple[str, object, Callable[[Canvas], str]], ...] = (
+        (
+            "Cumulative failures",
+            snapshot.test_time and snapshot.failures,
+            lambda plot: _failures(plot, snapshot, evidence),
+        ),
+        ("MTBF", snapshot.test_time, lambda plot: _mtbf(plot, replay(), evidence)),
+        ("Trend θ", snapshot.trend.theta is not None, lambda plot: _trend(plot, replay())),
+        (
+            "Sequential θ",
+            snapshot.sequential.theta is not None,
+            lambda plot: _sequential(plot, replay()),
+        ),
+        ("Pass rate by stage", evidence.passed, lambda plot: _pass_rate(plot, evidence)),
+    )
+    charts: list[Chart] = []
+    problems = []
+    for title, has_data, fill in plots:
+        if has_data:
+            try:
+                with canvas(f"{snapshot.campaign!a} {title}") as plot:
+                    charts.append(plot.chart(title, fill(plot)))
+            except Exception as error:
+                problems.append(f"{title} could not be drawn: {type(error).__name__}: {error}")
+    return Drawing(evidence.events, tuple(charts), tuple(problems))
+
+
+def _failures(plot: Canvas, snapshot: Snapshot, evidence: Evidence) -> str:
+    growth = series.growth(snapshot, evidence)
+    seen = max(float(growth.seen[-1]), 1.0)
+    unit = _time_axis(plot, growth.ahead[-1] if growth.fits else growth.times[-1])
+    plot.line(Key("Seen", "ink"), growth.times / unit, growth.seen, steps=True)
+    for (name, curve), (colour, dashes) in zip(growth.fits.items(), _FIT_STYLES, strict=False):
+        plot.line(Key(name, colour, dashes=dashes), growth.fit_times / unit, curve)
+    top = max((seen, *(curve[-1] for curve in growth.fits.values())))
+    if growth.band is not None:
+        level = 2 * evidence.settings.release.confidence - 1
+        plot.band(f"{100 * level:g}% forecast", growth.ahead / unit, *growth.band)
+        top = max(top, growth.band[1][-1])
+    plot.y_axis(0, 1.05 * min(top, 3 * seen), whole=True)
+    caption = "A curve that flattens means that failures are getting rarer."
+    if growth.seen[-1] < snapshot.failures:
+        caption += " Repeats of a known fault, and failures at time zero, are left out."
+    return caption
+
+
+def _mtbf(plot: Canvas, replay: series.Replay, evidence: Evidence) -> str:
+    settings, release = evidence.settings, evidence.settings.release
+    times = replay.times / _time_axis(plot, replay.times[-1])
+    plot.line(Key("Forecast", "first"), times, replay.mtbf)
+    plot.line(_bound(evidence), times, replay.mtbf_lower)
+    targets = {"Target": release.mtbf or 0.0}
+    if release.reliability is not None:
+        targets["Reliability target"] = -settings.mission_time / math.log(release.reliability)
+    label, target = max(targets.items(), key=lambda entry: entry[1])
+    if target:
+        plot.level(f"{label}, {format_duration(target)}", target)
+    plot.marks("Decay", times[replay.decay], replay.mtbf[replay.decay])
+    values = np.concatenate((replay.mtbf, replay.mtbf_lower, [target]))
+    plot.log_y_axis(_DURATIONS, values, format_duration)
+    return "A target is judged by the lower bound, not the forecast."
+
+
+def _trend(plot: Canvas, replay: series.Replay) -> str:
+    failures, theta = replay.failures, replay.trend_theta.clip(_RATIOS[0], _RATIOS[-1])
+    plot.x_axis("Failures", 0, failures[-1], whole=True)
+    plot.line(Key("θ", "first"), failures, theta)
+    plot.band("Interval", failures, replay.trend_lower, replay.trend_upper)
+    plot.level("1, no change", 1)
+    plot.marks("Decay", failures[replay.decay], theta[replay.decay])
+    plot.log_y_axis(_RATIOS, np.append(theta, (0.3, 3)), number)
+    return "Recent MTBF over earlier MTBF. Decay is when the whole interval falls below 1."
+
+
+def _sequential(plot: Canvas, replay: series.Replay) -> str:
+    plot.x_axis("Failures", 0, replay.failures[-1], whole=True)
+    plot.line(Key("θ", "first"), replay.failures, replay.sequential_theta)
+    plot.level("1", 1)
+    plot.marks("Decay", replay.failures[replay.decay], replay.sequential_theta[replay.decay])
+    values = np.append(replay.sequential_theta, (0.99, 1.01))
+    low, high = np.nanmin(values), np.nanmax(values)
+    plot.y_axis(low - 0.06 * (high - low), high + 0.06 * (high - low))
+    return "As published. Noise alone holds it below 1, so decay is judged by the trend θ."
+
+
+def _pass_rate(plot: Canvas, evidence: Evidence) -> str:
+    stages = series.stages(evidence)
+    numbers, rates, lower = stages.numbers, 100 * stages.pass_rate, 100 * stages.lower
+    plot.x_axis("Stage, in order of arrival", numbers[0] - 0.5, numbers[-1] + 0.5, whole=True)
+    plot.axes.locator_params(axis="x", min_n_ticks=1)
+    plot.line(Key("Pass rate", "first"), numbers, rates, dots=True)
+    plot.line(_bound(evidence), numbers, lower)
+    target = 100 * (evidence.settings.release.pass_rate or 0)
+    if target:
+        plot.level(f"Target, {target:g}%", target)
+    plot.marks("Decay", numbers[stages.decay], rates[stages.decay])
+    room = 100 - np.nanmin(np.append(lower, (target or 100, 99.9)))
+    plot.y_axis(100 - 1.06 * room, 100 + 0.04 * room, suffix="%")
+    caption = "A target is judged by the latest stage’s lower bound."
+    if len(evidence.passed) > len(numbers):
+        caption += f" The last {len(numbers)} of {len(evidence.passed):,} stages are shown."
+    return caption
+
+
+def _bound(evidence: Evidence) -> Key:
+    confidence = evidence.settings.release.confidence
+    return Key(f"{100 * confidence:g}% lower bound", "second", dashes=_DOTS)
+
+
+def _time_axis(plot: Canvas, end: float) -> float:
+    """Returns the seconds in the axis's unit."""
+    units = (("days", SECONDS["d"]), ("hours", SECONDS["h"]), ("minutes", SECONDS["min"]))
+    name, seconds = next((unit for unit in units if end >= 4 * unit[1]), ("seconds", 1.0))
+    plot.x_axis(f"Test time, {name}", 0, end / seconds)
+    return seconds

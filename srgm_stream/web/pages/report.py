@@ -1,0 +1,23 @@
+"""The status page as one self-contained file, to attach to a release decision."""
+
+import time
+from collections.abc import Sequence
+
+from srgm_stream.campaign.evidence import Evidence
+from srgm_stream.release.snapshot import Snapshot
+from srgm_stream.release.wording import worst_first
+from srgm_stream.settings.printing import as_toml
+from srgm_stream.web.pages.plots import draw
+from srgm_stream.web.pages.rendering import render
+
+
+def render_report(
+    campaigns: Sequence[tuple[Snapshot, Evidence]], files: Sequence[str], rejected: int
+) -> str:
+    """HTML with no script and no outside asset. It draws here and now, in this process."""
+    ordered = sorted(campaigns, key=lambda campaign: worst_first(campaign[0]))
+    sections = [
+        (snapshot, draw(snapshot, evidence), as_toml(evidence.settings))
+        for snapshot, evidence in ordered
+    ]
+    return render("report.html", sections=sections, files=files, rejected=rejected, now=time.time())

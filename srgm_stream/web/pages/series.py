@@ -1,0 +1,135 @@
+"""The numbers behind the plots, at a few hundred points however long the campaign."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srgm_stream.campaign.evidence import Evidence
+from srgm_stream.campaign.online import STRIDE, Online
+from srgm_stream.models.arrays import Floats
+from srgm_stream.models.batch.base import Fits
+from srgm_stream.models.batch.registry import forecast_band, mean_curve
+from srgm_stream.models.online.stages import WINDOW, pass_rate_lower, stage_decay
+from srgm_stream.release.snapshot import Snapshot
+
+MOST_POINTS = 300
+MOST_STAGES = 60
+_BEST_FITS = 3
+_AHEAD = 0.25
+"""The forecast's length, as a share of the test time so far."""
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class Growth:
+    """Cumulative failures: seen, fitted and forecast."""
+
+    times: Floats
+    seen: Floats
+    fit_times: Floats
+    fits: dict[str, Floats]
+    """Best first."""
+    ahead: Floats
+    band: tuple[Floats, Floats] | None
+
+
+@dataclass(frozen=True, slots=True)
+class Replay:
+    """What the online models said along the way. NaN where they said nothing."""
+
+    decay: Flags
+    times: Floats
+    failures: Floats
+    mtbf: Floats
+    mtbf_lower: Floats
+    trend_theta: Floats
+    trend_lower: Floats
+    trend_upper: Floats
+    sequential_theta: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Stages:
+    """The latest pass/fail stages, numbered from 1."""
+
+    numbers: Floats
+    pass_rate: Floats
+    lower: Floats
+    decay: Flags
+
+
+def growth(snapshot: Snapshot, evidence: Evidence) -> Growth:
+    history = evidence.history()
+    now = history.total_time
+    kept = _sample(history.ends)
+    times = np.concatenate(([0.0], history.ends[kept], [now]))
+    seen = np.concatenate(([0.0], history.counts.cumsum()[kept], [history.counts.sum()]))
+    ahead = np.linspace(now, now * (1 + _AHEAD), 16)
+    fit_times = np.append(np.linspace(0.0, now, 100)[1:-1], ahead)
+    curves = {
+        name: curve
+        for name in snapshot.comparison.ranking[:_BEST_FITS]
+        if (curve := mean_curve(name, snapshot.models[name], history, fit_times)) is not None
+    }
+    fits = Fits(models=snapshot.models, comparison=snapshot.comparison)
+    band = forecast_band(fits, history, ahead, evidence.settings.release.confidence)
+    return Growth(times, seen, fit_times, curves, ahead, band)
+
+
+def replay(evidence: Evidence) -> Replay:
+    """Every row passes through the models, which are read only now and then."""
+    settings, rows = evidence.settings, evidence.rows
+    online, clock = Online(settings), evidence.clock()
+    points, done = [], 0
+    for stop in (_sample(evidence.clock().advance(rows)[0]) + 1).tolist():
+        for start in range(done, stop, STRIDE):
+            if observations := clock.observe(rows[start : min(start + STRIDE, stop)]):
+                for model in (online.sequential, online.trend, online.forecast, online.rate):
+                    model.update(observations)
+        done = stop
+        trend = online.trend.estimate(clock.quiet)
+        points.append(
+            (
+                clock.test_time,
+                clock.failures,
+                online.forecast.estimate(clock.quiet, settings.mission_time).mtbf,
+                online.mtbf_lower(clock.quiet, settings.release.confidence) or None,
+                trend.theta,
+                trend.theta_lower,
+                trend.theta_upper,
+                online.sequential.estimate().theta,
+                trend.decay,
+            )
+        )
+    *columns, decay = np.array(points, dtype=np.float64).reshape(-1, 9).T
+    return Replay(decay > 0, *columns)
+
+
+def stages(evidence: Evidence) -> Stages:
+    passed, failed = evidence.passed, evidence.failed
+    confidence = evidence.settings.release.confidence
+    points = []
+    for index in range(len(passed))[-MOST_STAGES:]:
+        so_far = slice(max(0, index + 1 - WINDOW), index + 1)
+        trials = passed[index] + failed[index]
+        points.append(
+            (
+                index + 1,
+                passed[index] / trials if trials else None,
+                pass_rate_lower(passed[index], failed[index], confidence) if trials else None,
+                stage_decay(passed[so_far], failed[so_far]),
+            )
+        )
+    numbers, pass_rate, lower, decay = np.array(points, dtype=np.float64).reshape(-1, 4).T
+    return Stages(numbers, pass_rate, lower, decay > 0)
+
+
+def _sample(times: Floats) -> NDArray[np.intp]:
+    """Indices up to the last. Half are spread by count, for bursts, and half by time, for lulls."""
+    if len(times) <= MOST_POINTS:
+        return np.arange(len(times))
+    by_count = np.linspace(0, len(times) - 1, MOST_POINTS // 2).round().astype(np.intp)
+    by_time = times.searchsorted(np.linspace(0.0, times[-1], MOST_POINTS // 2, endpoint=False))
+    return np.union1d(by_count, by_time)

@@ -1,0 +1,72 @@
+"""All that the web layer may know of a running daemon."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from srgm_stream.campaign.evidence import Evidence
+from srgm_stream.release.snapshot import Snapshot
+from srgm_stream.sources.base import StreamStatus
+from srgm_stream.store.records import Rejection
+
+
+@dataclass(frozen=True, slots=True)
+class CampaignView:
+    """A snapshot as it may be shown now: its verdict is withheld if any doubt below holds."""
+
+    snapshot: Snapshot
+    last_event_at: float | None
+    fitted_at: float | None
+    stale: bool
+    incomplete: bool
+    catching_up: bool
+    source_down: bool
+    retired: bool
+    """Ended for so long that it has left /metrics."""
+
+
+@dataclass(frozen=True, slots=True)
+class RefitTotals:
+    completed: int = 0
+    errors: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Overview:
+    """The daemon at one moment."""
+
+    now: float
+    campaigns: Mapping[str, CampaignView]
+    accepted: int
+    """By this instance, ever: deleted and handed-over campaigns included."""
+    rejected: Mapping[str, int]
+    duplicates: int
+    miskeyed: int
+    streams: Sequence[StreamStatus]
+    store_problem: str | None
+    refits: RefitTotals
+
+    def problems(self) -> list[str]:
+        """Why the daemon is not ready, if it is not."""
+        found = [self.store_problem] if self.store_problem else []
+        for stream in self.streams:
+            if stream.owned and not stream.up:
+                cause = (stream.problem or "not reached yet").rpartition(f"{stream.source}: ")[2]
+                found.append(f"{stream.source} is down: {cause}")
+            elif stream.owned and not stream.caught_up:
+                found.append(f"catching up with {stream.source}")
+        if not found and any(view.catching_up for view in self.campaigns.values()):
+            found.append("catching up with the events read")
+        return list(dict.fromkeys(found))
+
+
+class DaemonView(Protocol):
+    async def overview(self, campaign: str | None = None) -> Overview | None:
+        """Of every campaign, or of the one named alone. None while the journal is being loaded."""
+
+    def rejections(self) -> Sequence[Rejection]:
+        """The latest rejected records, oldest first."""
+
+    def evidence(self, campaign: str) -> Evidence | None:
+        """A copy of a campaign's data, to plot. Its cost grows with the campaign."""

@@ -1,0 +1,131 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import binomtest
+
+from srgm_stream.web.pages import series
+from srgm_stream.web.pages.plots import draw
+from tests.support.campaigns import NOON, fed, gaps, quiet, trials
+
+TIMED = ["Cumulative failures", "MTBF", "Trend θ", "Sequential θ"]
+
+
+def drawn(events, **campaign_settings):
+    campaign = fed(events, **campaign_settings)
+    campaign.refit()
+    drawing = draw(campaign.snapshot(), campaign.evidence())
+    assert drawing.problems == ()
+    return {chart.title: chart for chart in drawing.charts}
+
+
+def legend(chart):
+    return [key.label for key in chart.keys]
+
+
+def test_the_replay_is_what_the_campaign_said_after_each_event():
+    events = [*gaps(60, 3600), quiet(9000), *gaps(25, 60, seed=1), quiet("30h")]
+    campaign, said = fed([]), []
+    for event in events:
+        campaign.add(event)
+        said.append(campaign.snapshot())
+    replay = series.replay(campaign.evidence())
+
+    def column(values):
+        return pytest.approx(np.array(list(values), dtype=float), nan_ok=True)
+
+    assert replay.times == column(each.test_time for each in said)
+    assert replay.mtbf == column(each.forecast.mtbf for each in said)
+    assert replay.mtbf_lower == column(each.mtbf_lower for each in said)
+    assert replay.trend_theta == column(each.trend.theta for each in said)
+    assert replay.trend_lower == column(each.trend.theta_lower for each in said)
+    assert replay.trend_upper == column(each.trend.theta_upper for each in said)
+    assert replay.sequential_theta == column(each.sequential.theta for each in said)
+    assert replay.decay.tolist() == [each.trend.decay for each in said]
+    assert 0 < replay.decay.sum() < 25
+
+
+def test_a_long_campaign_is_thinned_and_still_ends_at_the_present():
+    campaign = fed([*gaps(5000, 60), *[quiet(0)] * 3])
+    snapshot, evidence = campaign.snapshot(), campaign.evidence()
+    replay, growth = series.replay(evidence), series.growth(snapshot, evidence)
+    assert len(replay.times) <= series.MOST_POINTS
+    assert len(growth.times) <= series.MOST_POINTS + 2
+    assert replay.failures[-1] == growth.seen[-1] == 5000
+    assert replay.mtbf[-1] == pytest.approx(snapshot.forecast.mtbf)
+    assert replay.mtbf_lower[-1] == pytest.approx(snapshot.mtbf_lower)
+
+
+def test_the_forecast_band_starts_at_the_failures_seen_and_widens():
+    campaign = fed(gaps(60, 600, growth=1.03))
+    campaign.refit()
+    snapshot = campaign.snapshot()
+    growth = series.growth(snapshot, campaign.evidence())
+    lower, upper = growth.band
+    assert list(growth.fits) == list(snapshot.comparison.ranking[:3])
+    assert (growth.ahead[0], lower[0], upper[0]) == (pytest.approx(snapshot.test_time), 60, 60)
+    assert 60 <= lower[-1] < upper[-1]
+
+
+def test_only_the_latest_stages_are_shown_with_their_exact_bounds():
+    events = [*(trials(f"s{i}", 198, 2) for i in range(99)), trials("bad", 150, 50)]
+    stages = series.stages(fed(events).evidence())
+    assert stages.numbers.tolist() == list(range(41, 101))
+    assert stages.decay.tolist() == [False] * 59 + [True]
+    assert stages.pass_rate[-1] == 0.75
+    exact = binomtest(150, 200, alternative="greater").proportion_ci(0.95).low
+    assert stages.lower[-1] == pytest.approx(exact)
+
+
+def test_targets_and_decay_are_marked_and_not_by_colour_alone():
+    events = [*gaps(60, 3600), *gaps(25, 60), trials("a", 99, 1), trials("b", 60, 40)]
+    charts = drawn(events, release={"mtbf": "8h", "pass_rate": 0.9})
+    assert list(charts) == [*TIMED, "Pass rate by stage"]
+    assert {"Target, 8 h", "Decay"} <= set(legend(charts["MTBF"]))
+    assert {"Target, 90%", "Decay"} <= set(legend(charts["Pass rate by stage"]))
+    assert "Decay" in legend(charts["Trend θ"])
+    for chart in charts.values():
+        assert len({(key.shape, key.dashes) for key in chart.keys}) == len(chart.keys)
+        assert not re.search(r": #|font", chart.svg), "the style sheet sets colours and type"
+
+
+def test_a_reliability_target_is_drawn_as_the_mtbf_that_it_needs():
+    charts = drawn([quiet("5h")], release={"mtbf": "1h", "reliability": 0.9})
+    assert legend(charts["MTBF"]) == ["95% lower bound", "Reliability target, 9.49 h"]
+
+
+@pytest.mark.parametrize(
+    ("events", "titles"),
+    [
+        ([{"timestamp": NOON}], []),
+        ([quiet(5)], ["MTBF"]),
+        ([{"interval": 0}, quiet(5)], TIMED[:2]),
+        ([trials("only", 3, 0)], ["Pass rate by stage"]),
+        ([trials("only", 0, 3)], ["Pass rate by stage"]),
+        ([trials("a", 0, 1, id="x"), {"type": "retract", "target": "x"}], ["Pass rate by stage"]),
+        ([{"type": "counts", "interval": "1d", "failures": n} for n in (40, 22, 9, 0, 2)], TIMED),
+        ([{"timestamp": NOON + 60 * (i // 3), "fault": f"f{i % 4}"} for i in range(40)], TIMED),
+    ],
+)
+def test_a_campaign_gets_the_plots_that_it_has_data_for(events, titles):
+    assert list(drawn(events)) == titles
+
+
+@settings(max_examples=10)
+@given(st.lists(st.sampled_from([0, 1e-9, 1, 3600, 1e9]), min_size=1, max_size=12))
+def test_any_gaps_can_be_drawn(intervals):
+    campaign = fed({"interval": interval} for interval in intervals)
+    drawing = draw(campaign.snapshot(), campaign.evidence())
+    assert drawing.problems == ()
+    assert not any(re.search(r"\b(nan|inf)\b", chart.svg) for chart in drawing.charts)
+
+
+def test_a_plot_that_fails_says_so_and_leaves_the_others():
+    campaign = fed([quiet(5), trials("a", 1, 1)])
+    drawing = draw(campaign.snapshot(), replace(campaign.evidence(), failed=()))
+    assert [chart.title for chart in drawing.charts] == ["MTBF"]
+    (problem,) = drawing.problems
+    assert problem.startswith("Pass rate by stage could not be drawn")

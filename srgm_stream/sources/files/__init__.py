@@ -1,1 +1,1 @@
-"""The synchronous core of the file source: names, identity, surveys and following."""
+"""Following files: `tail` for those that gain lines, `documents` for tables and reports."""

@@ -18,7 +18,7 @@ _BLOCK_BYTES = 1 << 20
 _FS_IOC_GETVERSION = 0x80087601
 
 
-class Mark(msgspec.Struct, frozen=True, kw_only=True):
+class FilePosition(msgspec.Struct, frozen=True, kw_only=True):
     """All that is stored about one file. It has no device number, as a reboot can change that."""
 
     stream: str
@@ -92,23 +92,23 @@ class File:
     def tail_crc(self, end: int) -> int:
         return zlib.crc32(self.read(end - TAIL_BYTES, end))
 
-    def resembles(self, mark: Mark) -> bool:
-        """Whether it has the marked head, and the marked bytes before the bookmark."""
+    def resembles(self, position: FilePosition) -> bool:
+        """Whether it has the position's head, and the same bytes before the bookmark."""
         return (
-            self.read(0, len(mark.head)) == mark.head
-            and self.tail_crc(mark.offset) == mark.tail_crc
+            self.read(0, len(position.head)) == position.head
+            and self.tail_crc(position.offset) == position.tail_crc
         )
 
-    def continues(self, mark: Mark) -> bool:
+    def continues(self, position: FilePosition) -> bool:
         """Whether it starts with all that was read. Of a huge file, only the ends are compared."""
-        if not self.resembles(mark):
+        if not self.resembles(position):
             return False
-        if mark.offset > _CHECKSUMMED_BYTES:
+        if position.offset > _CHECKSUMMED_BYTES:
             return True
         crc = 0
-        for start in range(0, mark.offset, _BLOCK_BYTES):
-            crc = zlib.crc32(self.read(start, min(start + _BLOCK_BYTES, mark.offset)), crc)
-        return crc == mark.crc
+        for start in range(0, position.offset, _BLOCK_BYTES):
+            crc = zlib.crc32(self.read(start, min(start + _BLOCK_BYTES, position.offset)), crc)
+        return crc == position.crc
 
     def starts_with(self, other: "File") -> bool:
         """Whether the whole of `other` is the start of this file, to judge by its two ends."""

@@ -38,20 +38,20 @@ class FileSource:
             while True:
                 alarm = loop.call_later(_STALL_SECONDS, self._report_stall)
                 try:
-                    reading = await loop.run_in_executor(thread, follower.poll)
+                    poll = await loop.run_in_executor(thread, follower.poll)
                 finally:
                     alarm.cancel()
-                if reading.batches or reading.positions:
+                if poll.batches or poll.positions:
                     # Bad news is told before the commit, and good news after it.
                     self._publish(
                         [
                             replace(new, caught_up=new.caught_up and old.caught_up and old.up)
-                            for old, new in zip(self._status, reading.status, strict=True)
+                            for old, new in zip(self._status, poll.status, strict=True)
                         ]
                     )
-                    await sink.commit(reading.batches, reading.positions)
-                self._publish(reading.status)
-                if not reading.more:
+                    await sink.commit(poll.batches, poll.positions)
+                self._publish(poll.status)
+                if not poll.more:
                     await asyncio.sleep(self._poll_seconds)
         finally:
             thread.submit(follower.close)  # After any poll that is still under way.

@@ -23,11 +23,11 @@ class Rig:
             patterns = [Pattern.parse(str(self.folder / pattern)) for pattern in self.patterns]
             positions = self.sink.positions(PREFIX)
             self.follower = Follower(patterns, positions, lambda: self.now, **self.limits)
-        reading = self.follower.poll()
+        poll = self.follower.poll()
         if commit:
-            self.sink.store(reading.batches, reading.positions)
-        self.status = reading.status
-        return reading
+            self.sink.store(poll.batches, poll.positions)
+        self.status = poll.status
+        return poll
 
     def drain(self):
         """All that has been delivered, once there is no backlog, as one string."""

@@ -116,19 +116,19 @@ def test_a_backlog_comes_in_bounded_commits_and_starves_no_other_pattern(make_ri
     rig = make_rig("big", "small")
     rig.write_bytes(b"12345\n" * 100_000, "big")
     rig.write("a", "small")
-    readings = [rig.poll(), rig.poll()]
+    polls = [rig.poll(), rig.poll()]
     assert b"a" in rig.sink.records
     assert [(s.caught_up, s.lag > 0) for s in rig.status] == [(False, True), (True, False)]
     rig.drain()
-    assert max(sum(len(b.records) for b in r.batches) for r in readings) <= 25_000
+    assert max(sum(len(b.records) for b in r.batches) for r in polls) <= 25_000
     assert len(rig.sink.records) == 100_001
     assert all(status.caught_up and status.lag == 0 for status in rig.status)
 
 
 def test_an_idle_poll_commits_nothing(rig):
     rig.now += 10
-    reading = rig.poll()
-    assert (reading.batches, reading.positions, reading.more) == ([], {}, False)
+    poll = rig.poll()
+    assert (poll.batches, poll.positions, poll.more) == ([], {}, False)
 
 
 # Renaming

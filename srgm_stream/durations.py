@@ -7,7 +7,10 @@
 """
 
 import re
-from typing import Literal
+from datetime import timedelta
+from typing import Any, Literal
+
+from srgm_stream.errors import ArgumentError
 
 TimeUnit = Literal["ms", "s", "min", "h", "d", "week"]
 
@@ -48,7 +51,19 @@ def parse_duration(text: str, unit_seconds: float = 1.0) -> float:
             rest = rest[part.end() :]
         if not rest:
             return total
-    raise ValueError(f'{text[:_LONGEST]!r} is not a duration: write 90, "90s", "1h30m" or "2d"')
+    raise ArgumentError(f'{text[:_LONGEST]!r} is not a duration: write 90, "90s", "1h30m" or "2d"')
+
+
+def as_seconds(value: Any) -> float | None:
+    """The length of a `timedelta` or a numpy `timedelta64`. None for anything else."""
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if getattr(getattr(value, "dtype", None), "kind", None) != "m":
+        return None
+    # Without a unit numpy would take it for seconds, and months and years have no one length.
+    if not str(value.dtype).endswith("]") or str(value.dtype).endswith(("M]", "Y]")):
+        raise ArgumentError(f"{value!r} has no fixed length: give it in weeks or a smaller unit")
+    return float(value / type(value)(1, "s"))
 
 
 def format_duration(seconds: float) -> str:

@@ -20,6 +20,10 @@ class SrgmError(Exception):
     """The root of every deliberate error."""
 
 
+class ArgumentError(SrgmError, ValueError):
+    """A function or class of the Python API was given a value that it cannot take."""
+
+
 class SettingsError(SrgmError):
     """A setting or a flag is wrong."""
 

@@ -10,10 +10,11 @@ import msgspec
 from xxhash import xxh3_64_hexdigest
 
 from srgm_stream.campaign.engine import Engine
-from srgm_stream.campaign.event_log import Facts, Record
+from srgm_stream.campaign.event_log import EventLog, Summary
 from srgm_stream.campaign.evidence import Refit
-from srgm_stream.campaign.online import Mark
+from srgm_stream.campaign.online import Savepoint
 from srgm_stream.campaign.timeline import ROW, Timeline
+from srgm_stream.models.online.registry import MODELS
 from srgm_stream.settings import CampaignSettings
 
 BLOCK_ROWS = 2048
@@ -32,8 +33,8 @@ class Checkpoint:
 class _State(msgspec.Struct, frozen=True):
     fingerprint: str
     rows: int
-    facts: Facts
-    marks: list[Mark]
+    summary: Summary
+    savepoints: list[Savepoint]
     refit: Refit | None
     fitted_at: float | None
 
@@ -42,7 +43,7 @@ def save(campaign: Engine, fitted_at: float | None) -> Checkpoint:
     """Each checkpoint builds on the one before, so every one made must be stored."""
     while not campaign.step():
         pass
-    timeline = campaign.record.timeline
+    timeline = campaign.log.timeline
     first = timeline.take_first_unsaved()
     changed = (
         range(first // BLOCK_ROWS, -(-len(timeline) // BLOCK_ROWS)) if first < len(timeline) else ()
@@ -51,7 +52,7 @@ def save(campaign: Engine, fitted_at: float | None) -> Checkpoint:
     state = _State(
         _fingerprint(campaign.settings),
         len(timeline),
-        campaign.record.facts,
+        campaign.log.summary,
         campaign.online.state(),
         campaign.last_refit,
         fitted_at,
@@ -79,20 +80,26 @@ def restore(
     if len(data) != saved.rows * ROW.itemsize:
         return None
     campaign = kind(name, settings)
-    campaign.record = Record(settings, saved.facts, Timeline(data))
-    campaign.online.restore(saved.marks)
+    campaign.log = EventLog(settings, saved.summary, Timeline(data))
+    campaign.online.restore(saved.savepoints)
     campaign.last_refit = saved.refit
     return campaign, saved.fitted_at
 
 
 def _fingerprint(settings: CampaignSettings) -> str:
-    return _code_fingerprint() + xxh3_64_hexdigest(settings.model_dump_json().encode())
+    setup = f"{list(MODELS)}{settings.model_dump_json()}"
+    return _code_fingerprint() + xxh3_64_hexdigest(setup.encode())
+
+
+def estimating_code() -> list[Path]:
+    """The source files on which a checkpoint's contents depend."""
+    package = Path(__file__).parent.parent
+    layers = ("events", "models", "settings", "campaign", "release")
+    modules = [path for layer in layers for path in (package / layer).rglob("*.py")]
+    return sorted([package / "durations.py", *modules])
 
 
 @cache
 def _code_fingerprint() -> str:
     """Any change to the code that computes results voids every checkpoint, unprompted."""
-    package = Path(__file__).parent.parent
-    patterns = ("durations.py", "events/*.py", "campaign/*.py", "release/**/*.py", "models/**/*.py")
-    paths = sorted(path for pattern in patterns for path in package.glob(pattern))
-    return xxh3_64_hexdigest(b"".join(path.read_bytes() for path in paths))
+    return xxh3_64_hexdigest(b"".join(path.read_bytes() for path in estimating_code()))

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from srgm_stream.campaign.event_log import Record
+from srgm_stream.campaign.event_log import EventLog
 from srgm_stream.campaign.evidence import Evidence, Refit
 from srgm_stream.campaign.online import Online
 from srgm_stream.durations import SECONDS
@@ -19,9 +19,14 @@ class Engine:
     def __init__(self, name: str = "default", settings: CampaignSettings | None = None) -> None:
         self.name = name
         self.settings = settings or CampaignSettings()
-        self.record = Record(self.settings)
+        self.log = EventLog(self.settings)
         self.online = Online(self.settings)
         self.last_refit: Refit | None = None
+
+    @property
+    def record(self) -> EventLog:
+        """The released name of `log`."""
+        return self.log
 
     def add(self, event: Mapping[str, Any]) -> bool:
         """Take one event, with the fields of the JSON form. False if it is a duplicate.
@@ -33,8 +38,7 @@ class Engine:
         if "campaign" in event and decoded.campaign != self.name:
             raise EventError("invalid_field", f"campaign: {decoded.campaign} is not {self.name}")
         now = time.time()
-        self.record.check_time(decoded, now)
-        return self.record.admit(decoded, now)
+        return self.log.admit(decoded, now, now)
 
     def refit(self) -> None:
         """Fit the batch models here and now."""
@@ -42,11 +46,11 @@ class Engine:
 
     def evidence(self) -> Evidence:
         """A copy of the data, to fit or plot elsewhere."""
-        facts = self.record.facts
-        passed, failed = tuple(facts.trials.passed), tuple(facts.trials.failed)
-        rows = self.record.timeline.rows()
-        return Evidence(facts.events, self.settings, bool(facts.wall), rows, passed, failed)
+        summary = self.log.summary
+        passed, failed = tuple(summary.trials.passed), tuple(summary.trials.failed)
+        rows = self.log.timeline.rows()
+        return Evidence(summary.events, self.settings, bool(summary.wall), rows, passed, failed)
 
     def step(self) -> bool:
         """A bounded share of the work that `snapshot` would do. True once none is left."""
-        return self.online.step(self.record.timeline, bool(self.record.facts.wall))
+        return self.online.step(self.log.timeline, bool(self.log.summary.wall))

@@ -21,8 +21,8 @@ _DATE_IS_A_LABEL = ("trials", "retract")
 _WILD_FACTOR, _SETTLED_ROWS = 1000, 5
 
 
-class Facts(msgspec.Struct):
-    """All of a record that is not in its timeline."""
+class Summary(msgspec.Struct):
+    """All of an event log that is not in its timeline."""
 
     events: int = 0
     last_setback: int = 0
@@ -38,37 +38,37 @@ class Facts(msgspec.Struct):
     untimed_ids: bytearray = bytearray()
 
 
-class Record:
+class EventLog:
     """An event is admitted whole or not at all."""
 
     def __init__(
         self,
         settings: CampaignSettings,
-        facts: Facts | None = None,
+        summary: Summary | None = None,
         timeline: Timeline | None = None,
     ) -> None:
         self._settings = settings
         self._ignored_severities = settings.ignored_severities()
-        self.facts = Facts() if facts is None else facts
+        self.summary = Summary() if summary is None else summary
         self.timeline = Timeline() if timeline is None else timeline
         self.last_was_in_order = True
-        untimed = np.frombuffer(bytes(self.facts.untimed_ids), dtype=np.uint64)
+        untimed = np.frombuffer(bytes(self.summary.untimed_ids), dtype=np.uint64)
         self._ids = DigestSet(np.concatenate((self.timeline.ids(), untimed)))
 
     @property
     def last_event_at(self) -> float | None:
         """In epoch seconds. A wall clock's is its own, so old events never make it fresh."""
-        return self.timeline.latest if self.facts.wall else self.facts.last_received
+        return self.timeline.latest if self.summary.wall else self.summary.last_received
 
-    def check_time(self, event: Event, now: float) -> None:
+    def _check_time(self, event: Event, now: float) -> None:
         """Refuse a time that would pass for a long stretch of failure-free testing."""
         if event.elapsed is not None:
             self._check_elapsed(event.elapsed)
         at = event.timestamp
-        if at is None or self.facts.wall is False or event.type in _DATE_IS_A_LABEL:
+        if at is None or self.summary.wall is False or event.type in _DATE_IS_A_LABEL:
             return
         timeline, settings = self.timeline, self._settings
-        outside = max(timeline.earliest - at, at - timeline.latest) if self.facts.wall else 0.0
+        outside = max(timeline.earliest - at, at - timeline.latest) if self.summary.wall else 0.0
         if at - now > settings.max_clock_skew:
             cause = f"{format_duration(at - now)} in the future (the limit is max_clock_skew)"
         elif outside > settings.max_time_jump:
@@ -80,9 +80,15 @@ class Record:
             return
         raise EventError("implausible_time", f"timestamp: {_date(at)} is {cause}")
 
-    def admit(self, event: Event, received: float) -> bool:
-        """False for a duplicate. `received` is when it reached us, in epoch seconds."""
-        facts, timeline, kind = self.facts, self.timeline, event.type
+    def admit(self, event: Event, received: float, now: float | None) -> bool:
+        """The one way into a campaign. False for a duplicate; an EventError changes nothing.
+
+        `received` is when the event reached us, in epoch seconds. `now` is None in a replay of
+        the journal, whose times were found plausible when they came.
+        """
+        if now is not None and (event.interval is None or event.elapsed is not None):
+            self._check_time(event, now)
+        summary, timeline, kind = self.summary, self.timeline, event.type
         id = 0
         if event.id is not None:
             id = digest(event.id)
@@ -92,29 +98,31 @@ class Record:
         at, wall = event.elapsed, False
         if at is None:
             if event.interval is not None:
-                at = event.interval if facts.wall is None else timeline.latest + event.interval
-            elif kind not in _DATE_IS_A_LABEL and (kind != "end" or facts.wall is not False):
+                at = event.interval if summary.wall is None else timeline.latest + event.interval
+            elif kind not in _DATE_IS_A_LABEL and (kind != "end" or summary.wall is not False):
                 at, wall = event.timestamp, True
-        if at is not None and wall is not facts.wall and facts.wall is not None:
+        if at is not None and wall is not summary.wall and summary.wall is not None:
             raise _wrong_clock(wall)
 
         late = at is not None and at < timeline.latest
         if kind != "failure" and kind != "progress":
             self._apply(event, at, id, received)
         if at is not None:
-            facts.wall = wall
+            summary.wall = wall
             self._append(event, at, id)
         elif id:
-            facts.untimed_ids += array("Q", [id]).tobytes()
+            summary.untimed_ids += array("Q", [id]).tobytes()
         if id:
             self._ids.add(id)
 
-        facts.events += 1
+        summary.events += 1
         self.last_was_in_order = not late
         if late or kind in ("failure", "trials", "retract") or event.failures:
-            facts.last_setback = facts.events
-        if kind != "retract" and (facts.last_received is None or received > facts.last_received):
-            facts.last_received = received
+            summary.last_setback = summary.events
+        if kind != "retract" and (
+            summary.last_received is None or received > summary.last_received
+        ):
+            summary.last_received = received
         return True
 
     def _check_elapsed(self, elapsed: float) -> None:
@@ -133,9 +141,9 @@ class Record:
 
     def _apply(self, event: Event, at: float | None, id: int, received: float) -> None:
         """The effects that do not go through the timeline."""
-        facts = self.facts
+        summary = self.summary
         if event.type == "trials":
-            facts.trials.add(event, id)
+            summary.trials.add(event, id)
         elif event.type == "retract":
             target = digest(event.target)
             if target not in self._ids:
@@ -143,13 +151,13 @@ class Record:
                     "unknown_target", f"target: no earlier event has the id {event.target!r:.80}"
                 )
             self.timeline.withdraw(target)
-            facts.trials.withdraw(target)
+            summary.trials.withdraw(target)
         elif event.type == "end":
-            facts.ended_at = received
-        elif event.type in ("start", "pause") and at is not None and at >= facts.switched_at:
-            facts.paused, facts.switched_at = event.type == "pause", at
-            if not facts.paused and at >= self.timeline.latest:
-                facts.ended_at = None
+            summary.ended_at = received
+        elif event.type in ("start", "pause") and at is not None and at >= summary.switched_at:
+            summary.paused, summary.switched_at = event.type == "pause", at
+            if not summary.paused and at >= self.timeline.latest:
+                summary.ended_at = None
 
     def _append(self, event: Event, at: float, id: int) -> None:
         kind = _ROW_KINDS.get(event.type, TICK)

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 from srgm_stream.campaign.engine import Engine
 from srgm_stream.durations import SECONDS
 from srgm_stream.errors import EventError, SettingsError
-from srgm_stream.events import Event, decode_event
+from srgm_stream.events import Event, EventData, decode_event
 from srgm_stream.settings import Settings
 
 Member = TypeVar("Member", bound=Engine)
@@ -28,21 +28,22 @@ class Fleet(Generic[Member]):
     def __iter__(self) -> Iterator[Member]:
         return iter(self.campaigns.values())
 
-    def decode(self, data: bytes, default_campaign: str) -> Event:
+    def decode(self, data: EventData, default_campaign: str) -> Event:
         """A record as an event, in its campaign's time unit."""
         return decode_event(data, default_campaign, self._unit_seconds)
 
-    def add(self, data: bytes, default_campaign: str, now: float, received: float) -> Member | None:
+    def add(
+        self, data: EventData, default_campaign: str, now: float | None, received: float
+    ) -> Member | None:
         """The campaign that took the record, or None for a duplicate. Raises EventError.
 
         `received` is when the record was produced, if that is known, and otherwise `now`.
+        `now` is None in a replay of the journal.
         """
         event = decode_event(data, default_campaign, self._unit_seconds)
         known = self.campaigns.get(event.campaign)
         campaign = known or self._candidate(event.campaign)
-        if event.interval is None or event.elapsed is not None:
-            campaign.record.check_time(event, now)
-        if not campaign.record.admit(event, received):
+        if not campaign.log.admit(event, received, now):
             return None
         if known is None:
             self.campaigns[event.campaign] = campaign

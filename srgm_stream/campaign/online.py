@@ -1,87 +1,101 @@
 """Keeping the online models level with a timeline, late events and retractions included."""
 
 import copy
+from collections.abc import Container
+from typing import Any, cast
 
 import msgspec
 
 from srgm_stream.campaign.clock import Clock
-from srgm_stream.campaign.timeline import Timeline
-from srgm_stream.models.online.base import OnlineModel, State
+from srgm_stream.campaign.timeline import Rows, Timeline
+from srgm_stream.models.online.base import State
 from srgm_stream.models.online.current_rate import CurrentRate
 from srgm_stream.models.online.forecast import Forecast
+from srgm_stream.models.online.registry import MODELS, Setup
 from srgm_stream.models.online.sequential import Sequential
 from srgm_stream.models.online.trend import Trend
 from srgm_stream.settings import CampaignSettings
 
 STRIDE = 2048
-"""Rows taken in one step, and between two marks."""
+"""Rows taken in one step, and between two savepoints."""
 
 
-class Mark(msgspec.Struct, frozen=True):
+class Savepoint(msgspec.Struct, frozen=True):
     """Everything that had been learnt after `rows` rows."""
 
     rows: int
     clock: Clock
-    models: list[State]
+    models: dict[str, State]
 
 
 class Online:
-    """The models, and marks to go back to, so that a change costs in proportion to its age."""
+    """The models, and savepoints to go back to, so that a change costs in proportion to its age."""
 
-    def __init__(self, settings: CampaignSettings) -> None:
-        self.sequential = Sequential(**dict(settings.models.sequential))
-        self.trend = Trend()
-        self.forecast = Forecast()
-        self.rate = CurrentRate()
-        self._models: tuple[OnlineModel, ...] = (
-            self.sequential,
-            self.trend,
-            self.forecast,
-            self.rate,
-        )
-        self.clock = Clock(max_silence=settings.max_silence)
+    def __init__(self, settings: CampaignSettings, clock: Clock | None = None) -> None:
+        options = {name: dict(table) for name, table in settings.models}
+        self._setup = Setup(settings.mission_time, settings.release.confidence, options)
+        self.models = {name: entry.create(self._setup) for name, entry in MODELS.items()}
+        self.sequential = cast(Sequential, self.models["sequential"])
+        self.trend = cast(Trend, self.models["trend"])
+        self.forecast = cast(Forecast, self.models["forecast"])
+        self.rate = cast(CurrentRate, self.models["rate"])
+        self.clock = clock or Clock(max_silence=settings.max_silence)
         self.rows = 0
-        self._marks = [self._mark()]
+        self._savepoints = [self._savepoint()]
+
+    def feed(self, rows: Rows) -> None:
+        """Pass the next rows through the clock and every model."""
+        for start in range(0, len(rows), STRIDE):
+            if observations := self.clock.observe(rows[start : start + STRIDE]):
+                for model in self.models.values():
+                    model.update(observations)
+        self.rows += len(rows)
 
     def step(self, timeline: Timeline, wall: bool) -> bool:
-        """Take in up to STRIDE rows. True once none is left."""
+        """Take in up to STRIDE rows of the timeline. True once none is left."""
         first_changed = timeline.take_first_unread()
         if first_changed < self.rows:
-            self._marks = [mark for mark in self._marks if mark.rows <= first_changed]
-            self._return_to(self._marks[-1])
+            self._savepoints = [each for each in self._savepoints if each.rows <= first_changed]
+            self._return_to(self._savepoints[-1])
         if self.rows < len(timeline):
-            rows = timeline.rows(self.rows, (self.rows // STRIDE + 1) * STRIDE)
             self.clock.wall = wall
-            if observations := self.clock.observe(rows):
-                for model in self._models:
-                    model.update(observations)
-            self.rows += len(rows)
+            self.feed(timeline.rows(self.rows, (self.rows // STRIDE + 1) * STRIDE))
             if self.rows % STRIDE == 0:
-                self._marks = [*filter(self._worth_keeping, self._marks), self._mark()]
+                kept = filter(self._worth_keeping, self._savepoints)
+                self._savepoints = [*kept, self._savepoint()]
         return self.rows == len(timeline)
+
+    def estimates(self, but: Container[str] = ()) -> dict[str, Any]:
+        """Each model's estimate now, by its name in the registry."""
+        return {
+            name: estimate(model, self.clock.quiet, self._setup)
+            for name, model in self.models.items()
+            if name not in but and (estimate := MODELS[name].estimate)
+        }
 
     def mtbf_lower(self, quiet: float, confidence: float) -> float:
         """The bound that is shown and judged. It never claims more than the forecast expects."""
         bound = self.rate.mtbf_lower(quiet, confidence)
         return min(bound, self.forecast.mtbf(quiet) or bound)
 
-    def state(self) -> list[Mark]:
-        """The marks, and last the present."""
-        return [*self._marks, self._mark()]
+    def state(self) -> list[Savepoint]:
+        """The savepoints, and last the present."""
+        return [*self._savepoints, self._savepoint()]
 
-    def restore(self, state: list[Mark]) -> None:
-        *self._marks, present = state
+    def restore(self, state: list[Savepoint]) -> None:
+        *self._savepoints, present = state
         self._return_to(present)
 
-    def _mark(self) -> Mark:
-        return Mark(self.rows, copy.copy(self.clock), [model.state() for model in self._models])
+    def _savepoint(self) -> Savepoint:
+        states = {name: model.state() for name, model in self.models.items()}
+        return Savepoint(self.rows, copy.copy(self.clock), states)
 
-    def _return_to(self, mark: Mark) -> None:
-        self.rows, self.clock = mark.rows, copy.copy(mark.clock)
-        for model, state in zip(self._models, mark.models, strict=True):
-            model.restore(state)
+    def _return_to(self, savepoint: Savepoint) -> None:
+        self.rows, self.clock = savepoint.rows, copy.copy(savepoint.clock)
+        for name, model in self.models.items():
+            model.restore(savepoint.models[name])
 
-    def _worth_keeping(self, mark: Mark) -> bool:
-        """The further back, the sparser: the number of marks grows as a logarithm."""
-        index, age = mark.rows // STRIDE, (self.rows - mark.rows) // STRIDE
+    def _worth_keeping(self, savepoint: Savepoint) -> bool:
+        """The further back, the sparser: the number of savepoints grows as a logarithm."""
+        index, age = savepoint.rows // STRIDE, (self.rows - savepoint.rows) // STRIDE
         return index == 0 or age <= 2 * (index & -index)

@@ -5,18 +5,17 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
 
-import msgspec
 import typer
 
 from srgm_stream.cli.format_options import with_format_options
 from srgm_stream.cli.options import ConfigOption, TimeUnitOption
 from srgm_stream.cli.output import harmless, note
 from srgm_stream.cli.reading import load_campaigns
-from srgm_stream.cli.remote import Answer, Daemons
-from srgm_stream.cli.verdict import headline
+from srgm_stream.cli.remote import Daemons
 from srgm_stream.durations import parse_duration
 from srgm_stream.errors import SettingsError
 from srgm_stream.events import canonical_name
+from srgm_stream.release.readiness import Readiness, no_such_campaign
 from srgm_stream.settings import Settings, load_settings
 
 EXIT_CODES = {"ready": 0, "not_ready": 1, "unknown": 3}
@@ -72,21 +71,18 @@ def gate(
         time.sleep(min(left, _POLL_SECONDS if url else 5 * _POLL_SECONDS))
         answer = ask(campaign)
 
-    print(harmless(headline(campaign, answer.verdict, answer.time_to_ready)))
+    print(harmless(answer.headline(campaign)))
     for reason in dict.fromkeys((*answer.reasons, *(c.reason for c in answer.checks.values()))):
         print(f"  {harmless(reason)}")
     raise typer.Exit(EXIT_CODES[answer.verdict])
 
 
-def _judge_files(files: Sequence[str], settings: Settings, name: str) -> Answer:
+def _judge_files(files: Sequence[str], settings: Settings, name: str) -> Readiness:
     campaigns = load_campaigns(files, settings).campaigns
     if name not in campaigns:
-        found = ", ".join(sorted(campaigns)[:10]) or "none"
-        return Answer("unknown", (f"There is no such campaign. Campaigns found: {found}.",))
+        return no_such_campaign(campaigns)
     campaign = campaigns[name]
     if campaign.settings.release.max_remaining_faults is not None:
         campaign.refit()
-    readiness = campaign.snapshot().readiness
-    if stale := campaign.staleness(time.time()):
-        readiness = readiness.withheld([stale])
-    return msgspec.convert(msgspec.to_builtins(readiness), Answer)
+    stale = campaign.staleness(time.time())
+    return campaign.snapshot().readiness.withheld([stale] if stale else [])

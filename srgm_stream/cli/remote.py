@@ -4,7 +4,6 @@ import ssl
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPException
-from typing import Literal
 from urllib.error import HTTPError, URLError
 from urllib.parse import quote, urlsplit
 from urllib.request import Request, urlopen
@@ -12,27 +11,15 @@ from urllib.request import Request, urlopen
 import msgspec
 
 from srgm_stream.errors import SettingsError
+from srgm_stream.release.readiness import Readiness, least_hopeful
 from srgm_stream.settings.http import HttpSettings
 
 _TIMEOUT_SECONDS = 10.0
 _MAX_REPLY_BYTES = 1 << 22
 
 
-class _Check(msgspec.Struct, frozen=True):
-    reason: str
-
-
-class Answer(msgspec.Struct, frozen=True):
-    """The part of a campaign's `readiness` that a gate needs."""
-
-    verdict: Literal["ready", "not_ready", "unknown"]
-    reasons: tuple[str, ...] = ()
-    checks: dict[str, _Check] = {}
-    time_to_ready: float | None = None
-
-
 class _Reply(msgspec.Struct, frozen=True):
-    readiness: Answer
+    readiness: Readiness
 
 
 class Daemons:
@@ -46,16 +33,14 @@ class Daemons:
         except OSError as error:
             raise SettingsError(f"http.ca_file: {settings.ca_file}: {error.strerror}") from None
 
-    def ask(self, campaign: str) -> Answer:
+    def ask(self, campaign: str) -> Readiness:
         """The owner's answer. If several claim it, as during a handover, the least hopeful."""
         with ThreadPoolExecutor() as pool:
             replies = list(pool.map(lambda url: self._fetch(url, campaign), self._urls))
-        answers = [reply for reply in replies if isinstance(reply, Answer)]
-        nobody = Answer("unknown", tuple(reply for reply in replies if isinstance(reply, str)))
-        order = ("not_ready", "unknown", "ready")
-        return min(answers, key=lambda answer: order.index(answer.verdict), default=nobody)
+        answers = [reply for reply in replies if isinstance(reply, Readiness)]
+        return least_hopeful(answers, [reply for reply in replies if isinstance(reply, str)])
 
-    def _fetch(self, url: str, campaign: str) -> Answer | str:
+    def _fetch(self, url: str, campaign: str) -> Readiness | str:
         request = Request(f"{url}/api/v1/campaigns/{quote(campaign, safe='', errors='replace')}")
         if self._token is not None:
             request.add_unredirected_header("Authorization", f"Bearer {self._token}")

@@ -1,10 +1,7 @@
-"""A verdict as one line, the same from `analyze` and from `gate`."""
+"""A verdict as one line."""
 
-from srgm_stream.durations import format_duration
+from srgm_stream.release.readiness import Readiness, Verdict
 
 
-def headline(campaign: str, verdict: str, time_to_ready: float | None) -> str:
-    line = f"{campaign}: {verdict.replace('_', ' ').upper()}"
-    if verdict == "not_ready" and time_to_ready:
-        line += f" (it needs {format_duration(time_to_ready)} more testing without a failure)"
-    return line
+def headline(campaign: str, verdict: Verdict, time_to_ready: float | None) -> str:
+    return Readiness(verdict, time_to_ready=time_to_ready).headline(campaign)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from srgm_stream.daemon.state import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, State, Tracked
 from srgm_stream.errors import EventError
-from srgm_stream.events import DEFAULT_CAMPAIGN
+from srgm_stream.events import DEFAULT_CAMPAIGN, as_json
 from srgm_stream.formats.text.rules import translator
 from srgm_stream.release.campaign import Campaign
 from srgm_stream.sources.base import Batch, Position
@@ -69,12 +69,16 @@ class Intake:
             received = produced if 0 < produced < now else now
             name = key.decode(errors="surrogateescape") if key else default
             try:
-                data = record if translate is None else translate(record, received)
+                data = (
+                    translate(record, received)
+                    if translate and isinstance(record, bytes)
+                    else record
+                )
                 if data is None:
                     continue
                 campaign = add(data, name, now, received)
             except EventError as error:
-                self._reject(commit, now, f"{batch.place}{number}", error, record)
+                self._reject(commit, now, f"{batch.place}{number}", error, as_json(record))
                 if error.reason == "too_many_campaigns" and data is not None:
                     self._note_refusal(self._state.fleet.decode(data, name).campaign, commit)
                 continue
@@ -82,11 +86,11 @@ class Intake:
                 commit.counts[DUPLICATES] += not batch.reread
                 continue
             if chunk := chunks.get(campaign):
-                chunk.events.append(data)
+                chunk.events.append(as_json(data))
                 if received > chunk.received:
                     chunk.received = received
             else:
-                chunks[campaign] = Chunk(campaign.name, received, [data])
+                chunks[campaign] = Chunk(campaign.name, received, [as_json(data)])
             if keyed and (not key or name != campaign.name):
                 miskeyed.add(campaign)
                 commit.counts[MISKEYED] += 1

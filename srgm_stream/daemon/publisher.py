@@ -10,6 +10,7 @@ from srgm_stream.daemon.journal import Journal
 from srgm_stream.daemon.refits import Refits
 from srgm_stream.daemon.state import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, State, Tracked
 from srgm_stream.daemon.streams import Feed, Streams
+from srgm_stream.release.outages import Outages, too_hopeful
 from srgm_stream.sources.base import Source
 from srgm_stream.store.records import Rejection
 from srgm_stream.web.view import CampaignView, Overview
@@ -22,7 +23,7 @@ _REQUEST_SECONDS = 0.25
 
 
 class Publisher:
-    """The web layer's daemon."""
+    """The daemon as the web layer sees it."""
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._sources = sources
@@ -114,44 +115,28 @@ class Publisher:
             await asyncio.sleep(_SLICE_SECONDS)
 
     def _view(self, tracked: Tracked, feed: Feed, now: float) -> CampaignView | None:
-        campaign, facts = tracked.campaign, tracked.campaign.record.facts
-        if tracked.snapshot is None or _too_hopeful(tracked):
+        campaign, summary = tracked.campaign, tracked.campaign.log.summary
+        if tracked.snapshot is None or too_hopeful(tracked.snapshot, summary.last_setback):
             tracked.publish()
         if tracked.snapshot is None:
             return None
 
-        catching_up = feed.catching_up or _too_hopeful(tracked)
+        catching_up = feed.catching_up or too_hopeful(tracked.snapshot, summary.last_setback)
         stale = campaign.staleness(now)
         missing = tracked.unreadable
         if not campaign.settings.accept_incomplete_history:
             missing = missing or tracked.provenance.lost
         if feed.shared:
             missing = "its records are not keyed by campaign, and other instances may hold some"
-        doubts = (
-            "Catching up with a backlog of events." if catching_up else None,
-            feed.down and f"The source {feed.down!r} is down.",
-            "The journal cannot be written." if self._journal.problem else None,
-            missing and f"The history is incomplete: {missing}.",
-            stale,
-        )
+        outages = Outages(catching_up, feed.down, self._journal.problem is not None, missing, stale)
         keep_ended = self._state.fleet.settings.keep_ended
         return CampaignView(
-            snapshot=tracked.snapshot.withheld([doubt for doubt in doubts if doubt]),
-            last_event_at=campaign.record.last_event_at,
+            snapshot=tracked.snapshot.withheld(outages.reasons()),
+            last_event_at=campaign.log.last_event_at,
             fitted_at=tracked.fitted_at,
             stale=stale is not None,
             incomplete=missing is not None,
             catching_up=catching_up,
             source_down=feed.down is not None,
-            retired=facts.ended_at is not None and now - facts.ended_at > keep_ended,
+            retired=summary.ended_at is not None and now - summary.ended_at > keep_ended,
         )
-
-
-def _too_hopeful(tracked: Tracked) -> bool:
-    """Whether the snapshot says `ready` without having seen a failure that has since come."""
-    snapshot = tracked.snapshot
-    return (
-        snapshot is not None
-        and snapshot.readiness.verdict == "ready"
-        and snapshot.events < tracked.campaign.record.facts.last_setback
-    )

@@ -42,12 +42,12 @@ class Tracked:
 
     @property
     def events(self) -> int:
-        return self.campaign.record.facts.events
+        return self.campaign.log.summary.events
 
     @property
     def unread_rows(self) -> int:
         """Those that the online models have yet to take in."""
-        return 0 if self.broken else len(self.campaign.record.timeline) - self.campaign.online.rows
+        return 0 if self.broken else len(self.campaign.log.timeline) - self.campaign.online.rows
 
     def touch(self) -> None:
         self.outdated = self.unsaved = True
@@ -104,6 +104,7 @@ def load_state(store: Store, settings: Settings, give_up: Callable[[], bool]) ->
     state.rejections.extend(store.rejections())
     for name, provenance in store.campaigns().items():
         sequence, tracked = _restore(store, name, settings.for_campaign(name), provenance)
+        state.fleet.campaigns[name] = tracked.campaign
         for chunk in store.chunks(name, after=sequence):
             if give_up():
                 return state
@@ -111,7 +112,6 @@ def load_state(store: Store, settings: Settings, give_up: Callable[[], bool]) ->
         if tracked.unreadable:
             log.warning("campaign %r: %s", name, tracked.unreadable)
         state.tracked[name] = tracked
-        state.fleet.campaigns[name] = tracked.campaign
     return state
 
 
@@ -133,6 +133,6 @@ def _replay(chunk: Chunk, tracked: Tracked, fleet: Fleet[Campaign]) -> None:
     tracked.touch()
     for data in chunk.events:
         try:
-            tracked.campaign.record.admit(fleet.decode(data, chunk.campaign), chunk.received)
+            fleet.add(data, chunk.campaign, None, chunk.received)
         except EventError as error:
             tracked.unreadable = f"these settings make a stored event invalid ({error})"

@@ -12,7 +12,7 @@ from srgm_stream.events.event import (
     EventType,
 )
 from srgm_stream.events.fields import canonical_name
-from srgm_stream.events.wire import check_bounds, encode_event, event_schema
+from srgm_stream.events.wire import EventData, as_json, check_bounds, encode_event, event_schema
 
 __all__ = [
     "DEFAULT_CAMPAIGN",
@@ -22,7 +22,9 @@ __all__ = [
     "MAX_NESTING",
     "MAX_SECONDS",
     "Event",
+    "EventData",
     "EventType",
+    "as_json",
     "canonical_name",
     "check_bounds",
     "decode_event",

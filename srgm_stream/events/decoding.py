@@ -19,7 +19,7 @@ from srgm_stream.events.fields import (
     as_timestamp,
     invalid,
 )
-from srgm_stream.events.wire import WireEvent, parse
+from srgm_stream.events.wire import EventData, WireEvent, as_json, parse
 
 _TYPES: dict[str | None, EventType] = {name: name for name in get_args(EventType)}
 _TYPES[None] = "failure"
@@ -30,7 +30,7 @@ def _in_seconds(campaign: str) -> float:
 
 
 def decode_event(
-    data: bytes,
+    data: EventData,
     default_campaign: str = DEFAULT_CAMPAIGN,
     unit_seconds: Callable[[str], float] = _in_seconds,
 ) -> Event:
@@ -67,9 +67,9 @@ def decode_event(
     return msgspec.structs.replace(event, **_own_fields(kind, record))
 
 
-def with_campaign(data: bytes, campaign: str) -> bytes:
+def with_campaign(data: EventData, campaign: str) -> bytes:
     """A valid event's JSON text as one line that names its campaign, by default this one."""
-    line = data.strip().replace(b"\n", b" ").replace(b"\r", b" ")
+    line = as_json(data).strip().replace(b"\n", b" ").replace(b"\r", b" ")
     decode_event(line, campaign)
     if parse(line).campaign is not None:
         return line

@@ -8,6 +8,7 @@ from typing import Annotated, Any, get_args
 import msgspec
 from msgspec import Meta
 
+from srgm_stream.durations import as_seconds
 from srgm_stream.errors import EventError
 from srgm_stream.events.event import (
     MAX_COUNT,
@@ -25,6 +26,8 @@ def _about(text: str, **schema: Any) -> Meta:
 
 Amount = float | str | None
 Label = str | int | None
+EventData = bytes | dict[str, Any]
+"""An event before validation: JSON text as it was read, or the fields that a reader made."""
 
 
 class WireEvent(msgspec.Struct, gc=False):
@@ -64,10 +67,12 @@ class WireEvent(msgspec.Struct, gc=False):
 _decode_record = msgspec.json.Decoder(WireEvent).decode
 
 
-def parse(data: bytes) -> WireEvent:
-    if len(data) > 2 * MAX_NESTING:
-        check_bounds(data)
+def parse(data: EventData) -> WireEvent:
     try:
+        if not isinstance(data, bytes):
+            return msgspec.convert(data, WireEvent)
+        if len(data) > 2 * MAX_NESTING:
+            check_bounds(data)
         if not data.isascii():
             data.decode()  # The decoder does not look inside fields that it skips.
         return _decode_record(data)
@@ -82,6 +87,11 @@ def parse(data: bytes) -> WireEvent:
     except msgspec.DecodeError as error:
         cause = str(error).removeprefix("JSON is malformed: ")
         raise EventError("malformed", f"not valid JSON: {cause}") from None
+
+
+def as_json(data: EventData) -> bytes:
+    """The text that the journal keeps."""
+    return data if isinstance(data, bytes) else msgspec.json.encode(data)
 
 
 def check_bounds(data: bytes) -> None:
@@ -99,9 +109,13 @@ def check_bounds(data: bytes) -> None:
 
 
 def encode_event(fields: Mapping[str, Any]) -> bytes:
-    """The JSON text of an event given in Python values, numpy's and datetimes among them."""
+    """The JSON text of an event given in Python values, numpy's and datetime's among them."""
 
     def plain(value: Any) -> Any:
+        if (seconds := as_seconds(value)) is not None:
+            return f"{seconds!r}s"
+        if getattr(getattr(value, "dtype", None), "kind", None) == "M":
+            return str(value)  # Its `item` may be a count of nanoseconds.
         return value.item() if hasattr(value, "item") else str(value)
 
     try:

@@ -1,4 +1,4 @@
-"""One campaign: its record, the models that follow it, and the snapshot that they give.
+"""A campaign as programs use it: the engine, and the verdict on its results.
 
 >>> from srgm_stream import CampaignSettings
 >>> campaign = Campaign("soak", CampaignSettings(release={"mtbf": "1h"}))
@@ -11,12 +11,12 @@ True
 import msgspec
 
 from srgm_stream.campaign.engine import Engine
-from srgm_stream.durations import format_duration
 from srgm_stream.models.batch.base import Comparison, Fit, Fits
 from srgm_stream.models.batch.registry import MODELS
 from srgm_stream.models.online import empirical_bayes
 from srgm_stream.models.online.trend import TrendEstimate
-from srgm_stream.release.readiness import Judge
+from srgm_stream.release import outages, verdict
+from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.snapshot import Phase, Snapshot, Trace, TrialTotals
 
 _NOT_FITTED = "Not fitted yet."
@@ -34,49 +34,54 @@ class Campaign(Engine):
     def snapshot(self) -> Snapshot:
         """Online results for every event so far, with the batch results of the last refit."""
         trend = self._trend()
-        settings, online, facts = self.settings, self.online, self.record.facts
+        settings, online, summary = self.settings, self.online, self.log.summary
         clock, refit = online.clock, self.last_refit
         fits = refit.fits if refit else _NO_FITS
         # Failure-free time since a fit only makes that fit cautious. Anything else voids it.
-        usable = fits.comparison if refit and refit.events >= facts.last_setback else None
+        usable = fits.comparison if refit and refit.events >= summary.last_setback else None
         mixing = settings.models.empirical_bayes.fixed() or (refit.mixing if refit else None)
         mtbf_lower = online.mtbf_lower(clock.quiet, settings.release.confidence)
-        _, passed, failed = facts.trials.latest() or ("", 0, 0)
+        _, passed, failed = summary.trials.latest() or ("", 0, 0)
+        estimates = online.estimates(but=("trend",))
         return Snapshot(
             campaign=self.name,
             state=self._phase(),
-            events=facts.events,
+            events=summary.events,
             failures=clock.failures,
             test_time=clock.test_time,
             mission_time=settings.mission_time,
             trials=TrialTotals(
-                sum(facts.trials.passed),
-                sum(facts.trials.failed),
-                len(facts.trials.stages),
+                sum(summary.trials.passed),
+                sum(summary.trials.failed),
+                len(summary.trials.stages),
                 passed / (passed + failed) if passed + failed else None,
             ),
-            sequential=online.sequential.estimate(),
+            sequential=estimates.pop("sequential"),
             empirical_bayes=empirical_bayes.estimate(
                 mixing, clock.failures, clock.test_time, settings.mission_time
             ),
             trend=trend,
-            forecast=online.forecast.estimate(clock.quiet, settings.mission_time),
+            forecast=estimates.pop("forecast"),
             mtbf_lower=mtbf_lower if clock.test_time else None,
             models=fits.models,
             comparison=fits.comparison,
-            models_current=refit is not None and refit.events == facts.events,
-            readiness=Judge(settings, online, facts.trials, trend.decay, usable).readiness(),
+            models_current=refit is not None and refit.events == summary.events,
+            readiness=verdict.readiness(
+                Facts(settings, online, summary.trials, trend.decay, usable)
+            ),
+            online=estimates,
         )
 
     def trace(self) -> Trace:
         """The online models alone. Call it after each event, and it scores each new gap."""
         trend = self._trend()
         online, clock = self.online, self.online.clock
-        gap_ended = clock.failures > self._traced_failures and self.record.last_was_in_order
+        gap_ended = clock.failures > self._traced_failures and self.log.last_was_in_order
         self._traced_failures = clock.failures
         log_score, pit = (online.forecast.last_score if gap_ended else None) or (None, None)
-        sequential = online.sequential.estimate()
-        judge = Judge(self.settings, online, self.record.facts.trials, trend.decay, None)
+        estimates = online.estimates(but=("trend", "forecast"))
+        sequential = estimates.pop("sequential")
+        facts = Facts(self.settings, online, self.log.summary.trials, trend.decay, None)
         return Trace(
             self.name,
             clock.failures,
@@ -87,25 +92,25 @@ class Campaign(Engine):
             trend.decay,
             log_score,
             pit,
-            judge.verdict(judge.checks().values()),
+            verdict.verdict(facts),
+            estimates,
         )
 
     def staleness(self, now: float) -> str | None:
         """A sentence, if the feed should be talking and has been quiet beyond `max_silence`."""
-        heard, limit = self.record.last_event_at, self.settings.max_silence
-        if limit is None or heard is None or now - heard <= limit or self._phase() != "running":
+        if (heard := self.log.last_event_at) is None or self._phase() != "running":
             return None
-        return f"The feed is stale: no event for more than {format_duration(limit)}."
+        return outages.staleness(now - heard, self.settings.max_silence)
 
     def _phase(self) -> Phase:
-        if self.record.facts.ended_at is not None:
+        if self.log.summary.ended_at is not None:
             return "ended"
-        return "paused" if self.record.facts.paused else "running"
+        return "paused" if self.log.summary.paused else "running"
 
     def _trend(self) -> TrendEstimate:
         while not self.step():
             pass
         trend = self.online.trend.estimate(self.online.clock.quiet)
-        if not trend.decay and self.record.facts.trials.decay():
+        if not trend.decay and self.log.summary.trials.decay():
             return msgspec.structs.replace(trend, decay=True)
         return trend

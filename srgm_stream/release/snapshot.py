@@ -43,6 +43,8 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     models_current: bool
     """Whether `models` and `comparison` have seen every event."""
     readiness: Readiness
+    online: dict[str, Any] = {}
+    """The estimates of any further online models. In JSON they stand beside the others."""
 
     def withheld(self, reasons: Sequence[str]) -> "Snapshot":
         """The same figures, with no verdict if there is any reason to give none."""
@@ -54,12 +56,13 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
         """The campaign as `analyze --json` and the API give it."""
         document: dict[str, Any] = msgspec.to_builtins(self)
         document["forecast"]["mtbf_lower"] = document.pop("mtbf_lower")
+        document.update(document.pop("online"))
         for fit in document["models"].values():
             fit.update(fit.pop("details"))
         return document
 
 
-class Trace(msgspec.Struct, frozen=True):
+class Trace(msgspec.Struct, frozen=True, omit_defaults=True):
     """The online models' view after one event."""
 
     campaign: str
@@ -72,6 +75,8 @@ class Trace(msgspec.Struct, frozen=True):
     log_score: float | None
     pit: float | None
     verdict: Verdict
+    online: dict[str, Any] = {}
+    """The estimates of any further online models."""
 
 
 def results_document(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from srgm_stream.errors import EventError
+from srgm_stream.events import EventData
 
 Position = dict[str, Any]
 """How far something has been read, in JSON types. It is stored, so its shape is a promise."""
@@ -20,8 +21,8 @@ class Batch:
     """The path or topic, which chooses the format."""
     place: str
     """What comes before a record's number in a message, such as "events.jsonl:"."""
-    records: Sequence[bytes | EventError] = ()
-    """UTF-8 text, or why a record could not be read."""
+    records: Sequence[EventData | EventError] = ()
+    """UTF-8 text, the fields that a reader made, or why a record could not be read."""
     numbers: Sequence[int] = ()
     """Each record's line number or offset."""
     keys: Sequence[bytes | None] | None = None

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from srgm_stream import EventError
+from srgm_stream import Campaign, EventError
 from srgm_stream.campaign import checkpoint, online
 from tests.support.campaigns import NOON, fed, gaps, mixed_stream, quiet, snapshot
 from tests.support.daemon import assert_close

@@ -1,14 +1,13 @@
 """The alerts, defined once for Prometheus and for Grafana.
 
-Every expression reads only the daemon's own metrics and `up`. None uses a recording rule or
-ALERTS, which Grafana's rules could not count on, and none names a scrape job.
+The rules read only the daemon's own metrics and `up`, and name no scrape job.
 """
 
 from dataclasses import dataclass
 from typing import Literal
 
-_HOLD = "30m:15s"
-"""How long a campaign's last trusted value stands in for it, and how finely that is looked for."""
+_HOLD = "30m"
+"""How long a campaign's last trusted value is used while there is no newer one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,47 +28,65 @@ class Alert:
         return {"summary": self.summary, "runbook": f"docs/alerts.md#{self.name.lower()}"}
 
 
-def _held(flag: str, doubt: str = "srgm_catching_up") -> str:
-    """A 0/1 `flag` by campaign: its last value on any instance that was in no `doubt`.
+def _trusted(flag: str, unless: str = "srgm_catching_up") -> str:
+    """A 0/1 `flag` by campaign, from the instances on which `unless` is 0.
 
-    The end is folded into the value, so that a held 1 cannot outlive an ended campaign's series.
+    An ended campaign gives 0, so that a held 1 cannot outlive its series.
     """
-    trusted = (
+    return (
         "max by (campaign) (\n"
         f"  {flag} * (1 - srgm_campaign_ended)\n"
-        f"  unless {doubt} > srgm_campaign_ended\n"
+        f"  unless {unless} > srgm_campaign_ended\n"
         ")"
     )
-    return f"{trusted}\nor last_over_time({trusted}[{_HOLD}])"
 
 
-def _raised(*choices: str) -> str:
-    """The campaigns at 1, by the first of `choices` that has a value for them."""
-    lines = "\nor ".join(choices).replace("\n", "\n  ")
-    return f"(\n  {lines}\n) == 1"
+RECORDS = {
+    "campaign:srgm_decay:trusted": _trusted("srgm_reliability_decay"),
+    "campaign:srgm_theta_below_one:trusted": _trusted("(srgm_sequential_theta < bool 1)"),
+    "campaign:srgm_not_ready:trusted": _trusted("(1 - srgm_release_ready)"),
+    "campaign:srgm_not_ready:known": _trusted(
+        "(1 - srgm_release_ready)", unless="1 - srgm_release_verdict_known"
+    ),
+    "campaign:srgm_feed_stale:trusted": _trusted("srgm_feed_stale"),
+    "campaign:srgm_history_incomplete:trusted": _trusted("srgm_history_incomplete"),
+}
+"""The recording rules. They have no value while a campaign is being replayed, or is not scraped."""
 
 
-_NOT_READY = "(1 - srgm_release_ready)"
+def _held(record: str) -> str:
+    """The record's last value, which carries an alert through a restart or a rebalance."""
+    return f"last_over_time({record}[{_HOLD}])"
+
+
+def expanded(expression: str) -> str:
+    """The same query without recording rules, for Grafana, whose Prometheus may not have them."""
+    for name, rule in RECORDS.items():
+        expression = expression.replace(
+            _held(name), f"({rule}\nor last_over_time({rule}[{_HOLD}:15s]))"
+        )
+    return expression
+
 
 ALERTS = (
     Alert(
         "SrgmReliabilityDecay",
         "critical",
-        _raised(_held("srgm_reliability_decay")),
+        _held("campaign:srgm_decay:trusted") + " == 1",
         "15s",
         "{{ $labels.campaign }} is failing more often than before, beyond chance.",
     ),
     Alert(
         "SrgmThetaBelowOne",
         "info",
-        _raised(_held("(srgm_sequential_theta < bool 1)")),
+        _held("campaign:srgm_theta_below_one:trusted") + " == 1",
         "15s",
         "The sequential theta of {{ $labels.campaign }} is below 1, as is usual even in growth.",
     ),
     Alert(
         "SrgmReleaseReady",
         "info",
-        # Never held: `ready` is said of the present or not at all.
+        # Not held through a restart, since an outdated `ready` would mislead.
         "min by (campaign) (srgm_release_ready * (1 - srgm_campaign_ended)) == 1",
         "1m",
         "{{ $labels.campaign }} passes every release check.",
@@ -78,22 +95,23 @@ ALERTS = (
         "SrgmReadinessLost",
         "warning",
         # The second choice applies once the verdict has been unknown for the whole hold.
-        _raised(_held(_NOT_READY, doubt="1 - srgm_release_verdict_known"), _held(_NOT_READY))
-        + "\nand on (campaign) max_over_time(srgm_release_ready[6h]) == 1",
+        f"({_held('campaign:srgm_not_ready:known')}\n"
+        f"  or {_held('campaign:srgm_not_ready:trusted')}) == 1\n"
+        "and on (campaign) max_over_time(srgm_release_ready[6h]) == 1",
         "2m",
         "{{ $labels.campaign }} was ready for release, and no longer is.",
     ),
     Alert(
         "SrgmFeedStale",
         "warning",
-        _raised(_held("srgm_feed_stale")),
+        _held("campaign:srgm_feed_stale:trusted") + " == 1",
         "2m",
         "{{ $labels.campaign }} has sent no event for longer than max_silence.",
     ),
     Alert(
         "SrgmHistoryIncomplete",
         "warning",
-        _raised(_held("srgm_history_incomplete")),
+        _held("campaign:srgm_history_incomplete:trusted") + " == 1",
         "2m",
         "Events of {{ $labels.campaign }} are missing, so it gets no verdict.",
     ),

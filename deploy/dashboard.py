@@ -21,7 +21,7 @@ _Words = tuple[tuple[str, str], ...]
 
 
 def build() -> model.Dashboard:
-    daemon = (
+    builder = (
         dashboard.Dashboard("Reliability growth")
         .uid(UID)
         .tags(["srgm-stream"])
@@ -42,10 +42,10 @@ def build() -> model.Dashboard:
     )
     rows = {"Fleet": _fleet(), "Campaign $campaign": _campaign(), "Daemons": _daemons()}
     for title, panels in rows.items():
-        daemon.with_row(dashboard.Row(title))
+        builder.with_row(dashboard.Row(title))
         for panel in panels:
-            daemon.with_panel(panel.datasource(_SOURCE))
-    built = daemon.build()
+            builder.with_panel(panel.datasource(_SOURCE))
+    built = builder.build()
     for number, each in enumerate(built.panels or (), 1):
         each.id_val = number
     return built

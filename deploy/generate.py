@@ -7,7 +7,7 @@ import yaml
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
 from deploy import dashboard
-from deploy.alerts import ALERTS, Alert
+from deploy.alerts import ALERTS, RECORDS, Alert, expanded
 
 _FOLDER = Path(__file__).parent
 _GROUP = "srgm-stream"
@@ -17,7 +17,9 @@ _DATA_SOURCE = "srgm-prometheus"
 
 def files() -> dict[Path, str]:
     """Each generated file, with the text that it should hold."""
-    prometheus = {"name": _GROUP, "rules": [_prometheus_rule(alert) for alert in ALERTS]}
+    # One group, whose rules run in order, so that an alert reads values recorded just before it.
+    records = [{"record": name, "expr": expression} for name, expression in RECORDS.items()]
+    prometheus = {"name": _GROUP, "rules": records + [_prometheus_rule(alert) for alert in ALERTS]}
     grafana = {
         "orgId": 1,
         "name": _GROUP,
@@ -25,13 +27,13 @@ def files() -> dict[Path, str]:
         "interval": "20s",
         "rules": [_grafana_rule(alert) for alert in ALERTS],
     }
-    daemon = JSONEncoder(sort_keys=True, indent=2).encode(dashboard.build())
+    board = JSONEncoder(sort_keys=True, indent=2).encode(dashboard.build())
     return {
         _FOLDER / "prometheus/rules.yml": _yaml({"groups": [prometheus]}),
         _FOLDER / "grafana/provisioning/alerting/srgm-stream.yml": _yaml(
             {"apiVersion": 1, "groups": [grafana]}
         ),
-        _FOLDER / "grafana/dashboards/srgm-stream.json": daemon + "\n",
+        _FOLDER / "grafana/dashboards/srgm-stream.json": board + "\n",
     }
 
 
@@ -46,11 +48,12 @@ def _prometheus_rule(alert: Alert) -> dict[str, Any]:
 
 
 def _grafana_rule(alert: Alert) -> dict[str, Any]:
+    expression = expanded(alert.expression)
     query = {
         "refId": "A",
         "datasourceUid": _DATA_SOURCE,
         "relativeTimeRange": {"from": 600, "to": 0},
-        "model": {"refId": "A", "expr": alert.expression, "instant": True, "range": False},
+        "model": {"refId": "A", "expr": expression, "instant": True, "range": False},
     }
     # As in Prometheus, every series that the query returns is an alert, even one whose value is 0.
     condition = {

@@ -2,18 +2,44 @@
 groups:
 - name: srgm-stream
   rules:
-  - alert: SrgmReliabilityDecay
+  - record: campaign:srgm_decay:trusted
     expr: |-
-      (
-        max by (campaign) (
-          srgm_reliability_decay * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )
-        or last_over_time(max by (campaign) (
-          srgm_reliability_decay * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )[30m:15s])
-      ) == 1
+      max by (campaign) (
+        srgm_reliability_decay * (1 - srgm_campaign_ended)
+        unless srgm_catching_up > srgm_campaign_ended
+      )
+  - record: campaign:srgm_theta_below_one:trusted
+    expr: |-
+      max by (campaign) (
+        (srgm_sequential_theta < bool 1) * (1 - srgm_campaign_ended)
+        unless srgm_catching_up > srgm_campaign_ended
+      )
+  - record: campaign:srgm_not_ready:trusted
+    expr: |-
+      max by (campaign) (
+        (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
+        unless srgm_catching_up > srgm_campaign_ended
+      )
+  - record: campaign:srgm_not_ready:known
+    expr: |-
+      max by (campaign) (
+        (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
+        unless 1 - srgm_release_verdict_known > srgm_campaign_ended
+      )
+  - record: campaign:srgm_feed_stale:trusted
+    expr: |-
+      max by (campaign) (
+        srgm_feed_stale * (1 - srgm_campaign_ended)
+        unless srgm_catching_up > srgm_campaign_ended
+      )
+  - record: campaign:srgm_history_incomplete:trusted
+    expr: |-
+      max by (campaign) (
+        srgm_history_incomplete * (1 - srgm_campaign_ended)
+        unless srgm_catching_up > srgm_campaign_ended
+      )
+  - alert: SrgmReliabilityDecay
+    expr: last_over_time(campaign:srgm_decay:trusted[30m]) == 1
     for: 15s
     labels:
       severity: critical
@@ -21,17 +47,7 @@ groups:
       summary: '{{ $labels.campaign }} is failing more often than before, beyond chance.'
       runbook: docs/alerts.md#srgmreliabilitydecay
   - alert: SrgmThetaBelowOne
-    expr: |-
-      (
-        max by (campaign) (
-          (srgm_sequential_theta < bool 1) * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )
-        or last_over_time(max by (campaign) (
-          (srgm_sequential_theta < bool 1) * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )[30m:15s])
-      ) == 1
+    expr: last_over_time(campaign:srgm_theta_below_one:trusted[30m]) == 1
     for: 15s
     labels:
       severity: info
@@ -48,24 +64,8 @@ groups:
       runbook: docs/alerts.md#srgmreleaseready
   - alert: SrgmReadinessLost
     expr: |-
-      (
-        max by (campaign) (
-          (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
-          unless 1 - srgm_release_verdict_known > srgm_campaign_ended
-        )
-        or last_over_time(max by (campaign) (
-          (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
-          unless 1 - srgm_release_verdict_known > srgm_campaign_ended
-        )[30m:15s])
-        or max by (campaign) (
-          (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )
-        or last_over_time(max by (campaign) (
-          (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )[30m:15s])
-      ) == 1
+      (last_over_time(campaign:srgm_not_ready:known[30m])
+        or last_over_time(campaign:srgm_not_ready:trusted[30m])) == 1
       and on (campaign) max_over_time(srgm_release_ready[6h]) == 1
     for: 2m
     labels:
@@ -74,17 +74,7 @@ groups:
       summary: '{{ $labels.campaign }} was ready for release, and no longer is.'
       runbook: docs/alerts.md#srgmreadinesslost
   - alert: SrgmFeedStale
-    expr: |-
-      (
-        max by (campaign) (
-          srgm_feed_stale * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )
-        or last_over_time(max by (campaign) (
-          srgm_feed_stale * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )[30m:15s])
-      ) == 1
+    expr: last_over_time(campaign:srgm_feed_stale:trusted[30m]) == 1
     for: 2m
     labels:
       severity: warning
@@ -92,17 +82,7 @@ groups:
       summary: '{{ $labels.campaign }} has sent no event for longer than max_silence.'
       runbook: docs/alerts.md#srgmfeedstale
   - alert: SrgmHistoryIncomplete
-    expr: |-
-      (
-        max by (campaign) (
-          srgm_history_incomplete * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )
-        or last_over_time(max by (campaign) (
-          srgm_history_incomplete * (1 - srgm_campaign_ended)
-          unless srgm_catching_up > srgm_campaign_ended
-        )[30m:15s])
-      ) == 1
+    expr: last_over_time(campaign:srgm_history_incomplete:trusted[30m]) == 1
     for: 2m
     labels:
       severity: warning

@@ -63,7 +63,7 @@ def _models(snapshot: Snapshot) -> Table:
         table.add_column(header, justify="right")
     for row in model_rows(snapshot):
         table.add_row(*row)
-    troubled = ("no_finite_estimate", "failed")
-    if silent := [name for name, fit in snapshot.models.items() if fit.status in troubled]:
-        table.caption = f"No finite estimate: {', '.join(silent)}"
+    statuses = ("no_finite_estimate", "failed")
+    if unfitted := [name for name, fit in snapshot.models.items() if fit.status in statuses]:
+        table.caption = f"No finite estimate: {', '.join(unfitted)}"
     return table

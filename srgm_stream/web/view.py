@@ -1,4 +1,4 @@
-"""All that the web layer may know of a running daemon."""
+"""The read-only view that the web layer has of a running daemon."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from srgm_stream.store.records import Rejection
 
 @dataclass(frozen=True, slots=True)
 class CampaignView:
-    """A snapshot as it may be shown now: its verdict is withheld if any doubt below holds."""
+    """A campaign's snapshot, with the verdict as it stands now, and the state of its feed."""
 
     snapshot: Snapshot
     last_event_at: float | None
@@ -22,7 +22,7 @@ class CampaignView:
     catching_up: bool
     source_down: bool
     retired: bool
-    """Ended for so long that it has left /metrics."""
+    """Ended more than `keep_ended` ago, and so left out of /metrics."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +39,7 @@ class Overview:
     now: float
     campaigns: Mapping[str, CampaignView]
     accepted: int
-    """By this instance, ever: deleted and handed-over campaigns included."""
+    """Events that this instance ever accepted, even for campaigns that it no longer has."""
     rejected: Mapping[str, int]
     duplicates: int
     miskeyed: int
@@ -63,7 +63,7 @@ class Overview:
 
 class DaemonView(Protocol):
     async def overview(self, campaign: str | None = None) -> Overview | None:
-        """Of every campaign, or of the one named alone. None while the journal is being loaded."""
+        """The daemon with every campaign, or only the one named. None while the journal loads."""
 
     def rejections(self) -> Sequence[Rejection]:
         """The latest rejected records, oldest first."""

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import yaml
@@ -14,9 +15,10 @@ def read_yaml(name):
     return yaml.safe_load((DEPLOY / name).read_text())
 
 
+@cache
 def prometheus_rules():
     (group,) = read_yaml("prometheus/rules.yml")["groups"]
-    return {rule["alert"]: rule for rule in group["rules"]}
+    return {rule["alert"]: rule for rule in group["rules"] if "alert" in rule}
 
 
 def dashboard():

@@ -7,6 +7,7 @@ from itertools import combinations
 import pytest
 
 from deploy import generate
+from deploy.alerts import ALERTS, expanded
 from srgm_stream.web.metrics import CAMPAIGN_SERIES, DAEMON_SERIES
 from tests.deploy import shipped
 from tests.deploy.shipped import DEPLOY, ROOT, prometheus_rules, read_yaml, succeed
@@ -19,7 +20,7 @@ def test_the_generated_files_are_current():
 
 
 def test_queries_name_only_metrics_that_the_daemon_has():
-    queries = [rule["expr"] for rule in prometheus_rules().values()] + shipped.dashboard_queries()
+    queries = [expanded(alert.expression) for alert in ALERTS] + shipped.dashboard_queries()
     queries += [variable["query"] for variable in shipped.dashboard()["templating"]["list"]]
     named = set(re.findall(r"srgm_\w+", " ".join(queries)))
     assert named <= {series.name for series in (*CAMPAIGN_SERIES, *DAEMON_SERIES)}
@@ -63,7 +64,7 @@ def test_grafana_has_the_same_alerts_in_a_form_that_it_accepts():
     assert len({rule["uid"] for rule in group["rules"]}) == len(group["rules"])
     for rule, (name, original) in zip(group["rules"], prometheus_rules().items(), strict=True):
         query, condition = rule["data"]
-        assert (rule["title"], query["model"]["expr"]) == (name, original["expr"])
+        assert (rule["title"], query["model"]["expr"]) == (name, expanded(original["expr"]))
         assert all(rule[key] == original[key] for key in ("for", "labels", "annotations"))
         assert re.fullmatch(r"[A-Za-z0-9_-]{1,40}", rule["uid"])
         assert query["datasourceUid"] == source["uid"]
@@ -76,13 +77,13 @@ def test_grafana_has_the_same_alerts_in_a_form_that_it_accepts():
 
 
 def test_the_dashboard_uses_only_its_own_variables():
-    daemon = shipped.dashboard()
-    variables = {each["name"]: each["type"] for each in daemon["templating"]["list"]}
+    board = shipped.dashboard()
+    variables = {each["name"]: each["type"] for each in board["templating"]["list"]}
     assert variables == {"datasource": "datasource", "campaign": "query"}
-    used = set(re.findall(r"\$\{?([A-Za-z]\w*)", json.dumps(daemon)))
+    used = set(re.findall(r"\$\{?([A-Za-z]\w*)", json.dumps(board)))
     assert used == variables.keys()
-    assert "__inputs" not in daemon
-    for panel in daemon["panels"]:
+    assert "__inputs" not in board
+    for panel in board["panels"]:
         for part in (panel, *panel["targets"]) if panel["type"] != "row" else ():
             assert part["datasource"] == {"type": "prometheus", "uid": "${datasource}"}
 

@@ -1,15 +1,17 @@
 """`promtool test rules` on the shipped rules, looking at every minute of each story.
 
 Series have one sample a minute, in promtool's notation: `1x9` is ten ones, `_x9` nine gaps.
+Each story is also run on the query of Grafana's rule, which uses no recorded series.
 """
 
 import json
 import re
 from dataclasses import dataclass
+from functools import cache
 
 import pytest
 
-from tests.deploy.shipped import DEPLOY, prometheus_rules, succeed
+from tests.deploy.shipped import DEPLOY, prometheus_rules, read_yaml, succeed
 from tests.support import needs
 
 CAMPAIGN = {"campaign": "v2"}
@@ -193,27 +195,35 @@ def expected_alert(rule, labels):
     }
 
 
+@cache
+def grafana_queries():
+    (group,) = read_yaml("grafana/provisioning/alerting/srgm-stream.yml")["groups"]
+    return {rule["title"]: rule["data"][0]["model"]["expr"] for rule in group["rules"]}
+
+
 @pytest.mark.parametrize("story", STORIES, ids=lambda story: f"{story.alert}: {story.name}")
 def test_an_alert_fires_in_exactly_the_expected_minutes(story, tmp_path):
     rule = prometheus_rules()[story.alert]
+    twin = rule | {"alert": "AsInGrafana", "expr": grafana_queries()[story.alert]}
     test = {
         "interval": "1m",
         "input_series": [{"series": key, "values": text} for key, text in story.series.items()],
         "alert_rule_test": [
             {
                 "eval_time": f"{minute}m",
-                "alertname": story.alert,
+                "alertname": name,
                 "exp_alerts": [expected_alert(rule, story.labels)]
                 if minute in story.firing
                 else [],
             }
             for minute in range(story.minutes + 1)
+            for name in (story.alert, twin["alert"])
         ],
     }
-    path = tmp_path / "story.json"
-    rules = str(DEPLOY / "prometheus/rules.yml")
-    path.write_text(json.dumps({"rule_files": [rules], "tests": [test]}))
-    succeed(needs.program("promtool"), "test", "rules", path)
+    (tmp_path / "twin.json").write_text(json.dumps({"groups": [{"name": "g", "rules": [twin]}]}))
+    files = [str(DEPLOY / "prometheus/rules.yml"), "twin.json"]
+    (tmp_path / "story.json").write_text(json.dumps({"rule_files": files, "tests": [test]}))
+    succeed(needs.program("promtool"), "test", "rules", tmp_path / "story.json")
 
 
 def test_every_alert_has_a_story_of_firing_and_one_of_silence():

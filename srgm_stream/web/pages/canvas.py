@@ -8,18 +8,22 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, get_args
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
 from srgm_stream.models.arrays import Floats
-from srgm_stream.web.pages.chart import Chart, Colour, Key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STAND_INS = {name: f"#0000{index + 1:02x}" for index, name in enumerate(get_args(Colour))}
-_POINTS = (360, 216)
+Colour = Literal["ink", "muted", "rule", "first", "second", "third", "bad"]
+"""Each is a variable of the style sheet, so that one drawing serves light and dark."""
+
+_PLACEHOLDERS = {name: f"#0000{index + 1:02x}" for index, name in enumerate(get_args(Colour))}
+"""The colours that matplotlib draws with. In the SVG, each is replaced by its variable."""
+_WIDTH, _HEIGHT = 360, 216  # In points.
 _STYLE = {
     "svg.fonttype": "none",
     "font.size": 11.5,
@@ -27,20 +31,49 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.spines.left": False,
-    "axes.edgecolor": _STAND_INS["muted"],
-    "axes.labelcolor": _STAND_INS["muted"],
+    "axes.edgecolor": _PLACEHOLDERS["muted"],
+    "axes.labelcolor": _PLACEHOLDERS["muted"],
     "axes.linewidth": 0.6,
     "axes.grid": True,
     "axes.grid.axis": "y",
     "axes.axisbelow": True,
-    "grid.color": _STAND_INS["rule"],
+    "grid.color": _PLACEHOLDERS["rule"],
     "grid.linewidth": 0.6,
-    "xtick.color": _STAND_INS["muted"],
-    "ytick.color": _STAND_INS["muted"],
+    "xtick.color": _PLACEHOLDERS["muted"],
+    "ytick.color": _PLACEHOLDERS["muted"],
     "ytick.major.size": 0,
     "lines.scale_dashes": False,
 }
 _UNWANTED = re.compile(r'<style.*?</style>|(?<=<g) id="[^"]*"|font(?:-[a-z]+)?: [^;"]*;? ?', re.S)
+
+
+@dataclass(frozen=True, slots=True)
+class Key:
+    """An entry of a legend. No two in a plot differ by colour alone."""
+
+    label: str
+    colour: Colour
+    shape: Literal["line", "band", "mark"] = "line"
+    dashes: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Chart:
+    """A finished plot, as the templates take it."""
+
+    title: str
+    caption: str
+    svg: str
+    keys: tuple[Key, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Drawing:
+    """A campaign's plots after `events` events, and why any are missing."""
+
+    events: int
+    charts: tuple[Chart, ...] = ()
+    problems: tuple[str, ...] = ()
 
 
 class Canvas:
@@ -56,7 +89,7 @@ class Canvas:
             self.axes.plot(
                 x,
                 y,
-                color=_STAND_INS[key.colour],
+                color=_PLACEHOLDERS[key.colour],
                 linewidth=1.3,
                 linestyle=(0, key.dashes) if key.dashes else "-",
                 drawstyle="steps-post" if steps else "default",
@@ -66,17 +99,19 @@ class Canvas:
 
     def band(self, label: str, x: Floats, lower: Floats, upper: Floats) -> None:
         self._keys.append(Key(label, "first", "band"))
-        self.axes.fill_between(x, lower, upper, color=_STAND_INS["first"], alpha=0.16, linewidth=0)
+        self.axes.fill_between(
+            x, lower, upper, color=_PLACEHOLDERS["first"], alpha=0.16, linewidth=0
+        )
 
     def level(self, label: str, y: float) -> None:
         key = Key(label, "ink", dashes=(7, 3))
         self._keys.append(key)
-        self.axes.axhline(y, color=_STAND_INS["ink"], linewidth=0.9, linestyle=(0, key.dashes))
+        self.axes.axhline(y, color=_PLACEHOLDERS["ink"], linewidth=0.9, linestyle=(0, key.dashes))
 
     def marks(self, label: str, x: Floats, y: Floats) -> None:
         if len(x):
             self._keys.append(Key(label, "bad", "mark"))
-            self.axes.plot(x, y, "v", color=_STAND_INS["bad"], markersize=4, clip_on=False)
+            self.axes.plot(x, y, "v", color=_PLACEHOLDERS["bad"], markersize=4, clip_on=False)
 
     def x_axis(self, label: str, start: float, end: float, whole: bool = False) -> None:
         self.axes.set_xlabel(label)
@@ -90,7 +125,7 @@ class Canvas:
         self.axes.yaxis.set_major_formatter(lambda value, _: _tick(value) + suffix)
 
     def log_y_axis(self, ticks: Floats, values: Floats, form: Callable[[float], str]) -> None:
-        """Wide enough for `values`, with at most six of `ticks` that are not crowded."""
+        """A logarithmic axis that spans `values`, labelled at up to six well-spaced `ticks`."""
         values = values[values > 0]
         low, high = float(values.min()) / 1.8, float(values.max()) * 1.8
         shown: list[float] = []
@@ -107,11 +142,11 @@ class Canvas:
         self.axes.figure.canvas.print_figure(text, format="svg")
         whole = text.getvalue()
         inside = _UNWANTED.sub("", whole[whole.index("<defs>") : whole.rindex("</svg>")])
-        for name, stand_in in _STAND_INS.items():
-            inside = inside.replace(f": {stand_in}", f": var(--{name})")
+        for name, placeholder in _PLACEHOLDERS.items():
+            inside = inside.replace(f": {placeholder}", f": var(--{name})")
         inside = re.sub(r"(?<=\d\.\d\d)\d{4}(?=\s)", "", inside)
         inside = re.sub(r"\s+", " ", inside)
-        svg = f'<svg viewBox="0 0 {_POINTS[0]} {_POINTS[1]}" aria-hidden="true">{inside}</svg>'
+        svg = f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" aria-hidden="true">{inside}</svg>'
         return Chart(title, caption, svg, tuple(self._keys))
 
 
@@ -122,7 +157,7 @@ def canvas(salt: str) -> Iterator[Canvas]:
     from matplotlib.figure import Figure
 
     with style.context(["default", _STYLE | {"svg.hashsalt": salt}]):
-        figure = Figure(figsize=(_POINTS[0] / 72, _POINTS[1] / 72), frameon=False)
+        figure = Figure(figsize=(_WIDTH / 72, _HEIGHT / 72), frameon=False)
         yield Canvas(figure.add_axes((0.135, 0.18, 0.83, 0.79), facecolor="none"))
 
 

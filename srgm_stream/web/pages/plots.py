@@ -11,8 +11,7 @@ from srgm_stream.durations import SECONDS, format_duration
 from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.release.wording import number
 from srgm_stream.web.pages import series
-from srgm_stream.web.pages.canvas import Canvas, canvas
-from srgm_stream.web.pages.chart import Chart, Colour, Drawing, Key
+from srgm_stream.web.pages.canvas import Canvas, Chart, Colour, Drawing, Key, canvas
 
 _FIT_STYLES: tuple[tuple[Colour, tuple[float, ...]], ...] = (
     ("first", (8, 2)),
@@ -31,7 +30,7 @@ _DURATIONS = np.concatenate(
 
 
 def draw(snapshot: Snapshot, evidence: Evidence) -> Drawing:
-    """Every plot for which there is data. One that fails does not cost the others."""
+    """Every plot for which there is data. If one fails, the others are still drawn."""
     replay = cache(lambda: series.replay(evidence))
     plots: tuple[tuple[str, object, Callable[[Canvas], str]], ...] = (
         (

@@ -79,7 +79,7 @@ def growth(snapshot: Snapshot, evidence: Evidence) -> Growth:
 
 
 def replay(evidence: Evidence) -> Replay:
-    """Every row passes through the models, which are read only now and then."""
+    """Feeds every event to new online models, and reads their estimates at the plotted points."""
     settings, rows = evidence.settings, evidence.rows
     online, clock = Online(settings), evidence.clock()
     points, done = [], 0
@@ -127,7 +127,7 @@ def stages(evidence: Evidence) -> Stages:
 
 
 def _sample(times: Floats) -> NDArray[np.intp]:
-    """Indices up to the last. Half are spread by count, for bursts, and half by time, for lulls."""
+    """Indices to plot, the last included: half evenly spaced in count, and half in time."""
     if len(times) <= MOST_POINTS:
         return np.arange(len(times))
     by_count = np.linspace(0, len(times) - 1, MOST_POINTS // 2).round().astype(np.intp)

@@ -18,16 +18,14 @@ groups:
       model:
         refId: A
         expr: |-
-          (
-            max by (campaign) (
-              srgm_reliability_decay * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )
-            or last_over_time(max by (campaign) (
-              srgm_reliability_decay * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )[30m:15s])
-          ) == 1
+          (max by (campaign) (
+            srgm_reliability_decay * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )
+          or last_over_time(max by (campaign) (
+            srgm_reliability_decay * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )[30m:15s])) == 1
         instant: true
         range: false
     - refId: B
@@ -59,16 +57,14 @@ groups:
       model:
         refId: A
         expr: |-
-          (
-            max by (campaign) (
-              (srgm_sequential_theta < bool 1) * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )
-            or last_over_time(max by (campaign) (
-              (srgm_sequential_theta < bool 1) * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )[30m:15s])
-          ) == 1
+          (max by (campaign) (
+            (srgm_sequential_theta < bool 1) * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )
+          or last_over_time(max by (campaign) (
+            (srgm_sequential_theta < bool 1) * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )[30m:15s])) == 1
         instant: true
         range: false
     - refId: B
@@ -131,24 +127,22 @@ groups:
       model:
         refId: A
         expr: |-
-          (
-            max by (campaign) (
-              (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
-              unless 1 - srgm_release_verdict_known > srgm_campaign_ended
-            )
-            or last_over_time(max by (campaign) (
-              (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
-              unless 1 - srgm_release_verdict_known > srgm_campaign_ended
-            )[30m:15s])
-            or max by (campaign) (
-              (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )
-            or last_over_time(max by (campaign) (
-              (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )[30m:15s])
-          ) == 1
+          ((max by (campaign) (
+            (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
+            unless 1 - srgm_release_verdict_known > srgm_campaign_ended
+          )
+          or last_over_time(max by (campaign) (
+            (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
+            unless 1 - srgm_release_verdict_known > srgm_campaign_ended
+          )[30m:15s]))
+            or (max by (campaign) (
+            (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )
+          or last_over_time(max by (campaign) (
+            (1 - srgm_release_ready) * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )[30m:15s]))) == 1
           and on (campaign) max_over_time(srgm_release_ready[6h]) == 1
         instant: true
         range: false
@@ -181,16 +175,14 @@ groups:
       model:
         refId: A
         expr: |-
-          (
-            max by (campaign) (
-              srgm_feed_stale * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )
-            or last_over_time(max by (campaign) (
-              srgm_feed_stale * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )[30m:15s])
-          ) == 1
+          (max by (campaign) (
+            srgm_feed_stale * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )
+          or last_over_time(max by (campaign) (
+            srgm_feed_stale * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )[30m:15s])) == 1
         instant: true
         range: false
     - refId: B
@@ -222,16 +214,14 @@ groups:
       model:
         refId: A
         expr: |-
-          (
-            max by (campaign) (
-              srgm_history_incomplete * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )
-            or last_over_time(max by (campaign) (
-              srgm_history_incomplete * (1 - srgm_campaign_ended)
-              unless srgm_catching_up > srgm_campaign_ended
-            )[30m:15s])
-          ) == 1
+          (max by (campaign) (
+            srgm_history_incomplete * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )
+          or last_over_time(max by (campaign) (
+            srgm_history_incomplete * (1 - srgm_campaign_ended)
+            unless srgm_catching_up > srgm_campaign_ended
+          )[30m:15s])) == 1
         instant: true
         range: false
     - refId: B

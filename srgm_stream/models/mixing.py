@@ -12,6 +12,7 @@ import math
 import msgspec
 import numpy as np
 
+from srgm_stream.errors import ArgumentError
 from srgm_stream.models.arrays import Floats
 
 PARAMETERS = {
@@ -26,21 +27,21 @@ _BLOCK = 1024  # Quadrature takes a few hundred numbers for each r.
 
 
 class Mixing(msgspec.Struct, frozen=True):
-    """A mixing density. Wrong parameters raise ValueError."""
+    """A mixing density. Wrong parameters raise ArgumentError."""
 
     name: str
     parameters: dict[str, float]
 
     def __post_init__(self) -> None:
         if self.name not in PARAMETERS:
-            raise ValueError(f"mixing {self.name!r} is not one of {', '.join(PARAMETERS)}")
+            raise ArgumentError(f"mixing {self.name!r} is not one of {', '.join(PARAMETERS)}")
         if set(self.parameters) != set(needed := PARAMETERS[self.name]):
             given = " and ".join(self.parameters) or "none"
-            raise ValueError(f"mixing {self.name} takes {' and '.join(needed)}, but has {given}")
+            raise ArgumentError(f"mixing {self.name} takes {' and '.join(needed)}, but has {given}")
         for key, value in self.parameters.items():
             low, high = _WEIBULL_SHAPE_RANGE if (self.name, key) == ("weibull", "shape") else _RANGE
             if not low <= value <= high:
-                raise ValueError(f"{key} of mixing {self.name} must be from {low:g} to {high:g}")
+                raise ArgumentError(f"{key} of mixing {self.name} must be from {low:g} to {high:g}")
 
 
 def posterior_mean(mixing: Mixing | None, failures: int) -> float:

@@ -34,7 +34,9 @@ _PRIOR_PAIRS = 2.0
 _PRIOR_DEVIANCE = 2.0
 
 
-class _Evidence(NamedTuple):
+class _Sample(NamedTuple):
+    """Test time and failures from which to bound the MTBF."""
+
     time: float
     failures: float
     until: float = math.inf
@@ -46,12 +48,12 @@ class CurrentRate:
 
     def __init__(self) -> None:
         self._recent = Recent()
-        self._forget()
+        self._clear_cache()
 
     def update(self, observations: Observations) -> None:
         if observations.gaps.size:
             self._recent.update(observations)
-            self._forget()
+            self._clear_cache()
 
     def mtbf(self, quiet: float = 0.0) -> float | None:
         """The point estimate. None until there are both failures and test time."""
@@ -87,25 +89,25 @@ class CurrentRate:
 
     def restore(self, state: State) -> None:
         self._recent.restore(state)
-        self._forget()
+        self._clear_cache()
 
-    def _forget(self) -> None:
-        self._evidence: tuple[float, list[_Evidence]] | None = None
-        self._bounded: tuple[float, list[_Evidence]] | None = None
+    def _clear_cache(self) -> None:
+        self._samples: tuple[float, list[_Sample]] | None = None
+        self._bounded: tuple[float, list[_Sample]] | None = None
 
-    def _weighed(self) -> tuple[float, list[_Evidence]]:
-        if self._evidence is None:
+    def _weighed(self) -> tuple[float, list[_Sample]]:
+        if self._samples is None:
             phi = _burstiness(self._recent.rows(time_zero=False))
-            self._evidence = phi, _weigh(self._recent.rows(), phi)
-        return self._evidence
+            self._samples = phi, _weigh(self._recent.rows(), phi)
+        return self._samples
 
-    def _at(self, confidence: float) -> list[_Evidence]:
-        """The evidence, its failures raised to their upper confidence limit."""
+    def _at(self, confidence: float) -> list[_Sample]:
+        """The samples, with their failures raised to their upper confidence limit."""
         if self._bounded is None or self._bounded[0] != confidence:
-            phi, evidence = self._weighed()
+            phi, samples = self._weighed()
             limits = [
-                _Evidence(time, phi * float(gammaincinv(failures / phi + 1.0, confidence)), until)
-                for time, failures, until in evidence
+                _Sample(time, phi * float(gammaincinv(failures / phi + 1.0, confidence)), until)
+                for time, failures, until in samples
             ]
             self._bounded = confidence, limits
         return self._bounded[1]
@@ -123,11 +125,11 @@ def _burstiness(rows: Floats) -> float:
     return max(1.0, dispersion(rises, count, _PRIOR_DEVIANCE, _PRIOR_PAIRS))
 
 
-def _weigh(rows: Floats, phi: float) -> list[_Evidence]:
+def _weigh(rows: Floats, phi: float) -> list[_Sample]:
     """The discounted history, then each window of the latest failures that contradicts it."""
     gaps, counts, widths = rows[0], rows[1], rows[2]
     if not gaps.size:
-        return [_Evidence(0.0, 0.0)]
+        return [_Sample(0.0, 0.0)]
     log_discount = math.log(_DISCOUNT) / phi
     step = -math.expm1(log_discount)
     totals = rows[:2].cumsum(axis=1)
@@ -144,7 +146,7 @@ def _weigh(rows: Floats, phi: float) -> list[_Evidence]:
         time = float(opening @ (gaps - inside) + weights @ (inside / np.maximum(others, 1.0)))
         recent_time += inside
 
-    evidence = [_Evidence(time, failures)]
+    samples = [_Sample(time, failures)]
     if mtbf := time / (failures + phi):
         starts = WINDOWS[: WINDOWS.searchsorted(gaps.size)]
         times, sizes = np.minimum(recent_time[starts], time), later[starts]
@@ -155,5 +157,5 @@ def _weigh(rows: Floats, phi: float) -> list[_Evidence]:
             # A window longer than the discounted time is the past, not the latest.
             if chance < _SURPRISE and size >= _FEWEST and span < time:
                 until = mtbf * phi * float(gammaincinv(size / phi, _SURPRISE)) - span
-                evidence.append(_Evidence(span, size, until))
-    return evidence
+                samples.append(_Sample(span, size, until))
+    return samples

@@ -37,7 +37,7 @@ _PRIOR_PAIRS = 4.0
 _PRIOR_DEVIANCE = 3.0
 _PRIOR_VARIATION = 0.25
 """Until a campaign shows otherwise, it is bursty, and its rate varies so much between periods."""
-_DOUBT = 6.0
+_SMALL_SAMPLE = 6.0
 """φ is raised by this over the number of entries, as Student's t widens a normal interval."""
 
 _AGES = np.arange(KEPT) - WINDOWS[:, None]
@@ -149,9 +149,9 @@ def _burstiness(gaps: Floats, counts: Floats) -> float:
     count = float(np.minimum(counts[1:], counts[:-1]).sum()) / (size - 1) if size > 1 else 1.0
     prior = _PRIOR_DEVIANCE + _PRIOR_VARIATION**2 * (count - 1.0)
     phi = dispersion(deviances(gaps, counts)[0], count, prior, _PRIOR_PAIRS)
-    # Large counts rest on the estimate of φ alone, and their doubt is up to three times as great.
-    doubt = _DOUBT * (3.0 - 2.0 * math.pow(count, -0.25))
-    return max(1.0, phi * (1.0 + doubt / (size + _PRIOR_PAIRS)))
+    # Large counts rest on the estimate of φ alone, so their margin is up to three times as wide.
+    margin = _SMALL_SAMPLE * (3.0 - 2.0 * math.pow(count, -0.25))
+    return max(1.0, phi * (1.0 + margin / (size + _PRIOR_PAIRS)))
 
 
 class _Laplace(msgspec.Struct):

@@ -59,7 +59,7 @@ def damaged(path: Path, cause: str) -> StoreError:
 
 
 @contextmanager
-def translated(path: Path) -> Iterator[None]:
+def as_store_error(path: Path) -> Iterator[None]:
     """SQLite's and the system's errors as a StoreError that names the file."""
     try:
         yield
@@ -73,7 +73,7 @@ def translated(path: Path) -> Iterator[None]:
 
 def connect(path: Path, *, own: bool) -> sqlite3.Connection:
     """Open the state file. Its owner also creates, checks and upgrades it."""
-    with translated(path):
+    with as_store_error(path):
         if not path.exists():
             if not own:
                 raise StoreError(
@@ -97,7 +97,7 @@ def connect(path: Path, *, own: bool) -> sqlite3.Connection:
         return connection
 
 
-def publish(draft: Path, path: Path) -> None:
+def rename_durably(draft: Path, path: Path) -> None:
     """Give a finished file its name, durably."""
     draft.replace(path)
     folder = os.open(path.parent, os.O_RDONLY)
@@ -116,7 +116,7 @@ def _create(path: Path) -> None:
     with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
         connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
         _migrate(connection)
-    publish(draft, path)
+    rename_durably(draft, path)
 
 
 def _check_header(path: Path) -> None:

@@ -13,7 +13,7 @@ import msgspec
 
 from srgm_stream.campaign.checkpoint import Checkpoint
 from srgm_stream.errors import StoreError
-from srgm_stream.store.database import FILE_NAME, connect, damaged, publish, translated
+from srgm_stream.store.database import FILE_NAME, as_store_error, connect, damaged, rename_durably
 from srgm_stream.store.lock import lock_folder
 from srgm_stream.store.records import Chunk, Commit, Provenance, Rejection
 
@@ -30,7 +30,7 @@ class Store:
     def __init__(self, folder: Path, *, own: bool) -> None:
         self.path = folder / FILE_NAME
         self._lock: TextIO | None = None
-        with translated(self.path):
+        with as_store_error(self.path):
             self._lock = lock_folder(folder) if own else None
         try:
             self._connection = connect(self.path, own=own)
@@ -166,12 +166,12 @@ class Store:
         draft = target.with_suffix(".new")
         if any(folder.glob(f"{FILE_NAME}*")):
             raise StoreError(f"{folder} holds a journal already: back up into a new folder")
-        with translated(target):
+        with as_store_error(target):
             folder.mkdir(parents=True, exist_ok=True)
             draft.unlink(missing_ok=True)
             with closing(sqlite3.connect(draft)) as copy:
                 self._connection.backup(copy)
-            publish(draft, target)
+            rename_durably(draft, target)
         return target
 
     def _unlock(self) -> None:
@@ -185,13 +185,16 @@ class Store:
             raise damaged(self.path, "a stored position or campaign is unreadable") from None
 
     def _rows(self, query: str, *parameters: object) -> Iterator[Any]:
-        with translated(self.path), closing(self._connection.execute(query, parameters)) as rows:
+        with (
+            as_store_error(self.path),
+            closing(self._connection.execute(query, parameters)) as rows,
+        ):
             yield from rows
 
     @contextmanager
     def _transaction(self, durable: bool = True) -> Iterator[sqlite3.Connection]:
         """One that is not durable may be lost in a power cut, but only whole, and last."""
-        with translated(self.path), self._connection as connection:
+        with as_store_error(self.path), self._connection as connection:
             connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
             connection.execute("BEGIN IMMEDIATE")
             yield connection

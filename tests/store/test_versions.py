@@ -13,7 +13,7 @@ import msgspec
 import pytest
 
 from srgm_stream.errors import StoreError
-from srgm_stream.sources.kafka.history import Place
+from srgm_stream.sources.kafka.partition import PartitionPosition
 from srgm_stream.store import database
 from srgm_stream.store.store import Store
 from tests.support.daemon import Daemon
@@ -49,7 +49,7 @@ def restore(version, folder):
 def test_released_state_opens_and_nothing_is_read_twice(version, tmp_path):
     write_sources(tmp_path)
     with closing(Store(restore(version, tmp_path), own=True)) as store:
-        assert msgspec.convert(store.positions()["kafka:events:0"], Place).offset == 2
+        assert msgspec.convert(store.positions()["kafka:events:0"], PartitionPosition).offset == 2
     with (tmp_path / "events.jsonl").open("a") as lines, (tmp_path / "gaps.csv").open("a") as rows:
         lines.write(
             '{"campaign": "soak", "interval": 5}\n{"campaign": "soak", "interval": 1, "id": "a"}\n'

@@ -65,9 +65,13 @@ class Cluster:
         defaults = {"hosts": self.hosts, "topic": topic, "group": topic, "session_timeout": 6}
         return KafkaSettings(**defaults | values)
 
+    def new_name(self):
+        """A name that no topic has."""
+        return f"srgm-test-{uuid.uuid4().hex[:12]}"
+
     def create_topic(self, name=None, partitions=1, configs=None):
         """Returns the name, which is a new one unless given."""
-        name = name or f"srgm-test-{uuid.uuid4().hex[:12]}"
+        name = name or self.new_name()
         topic = NewTopic(name, partitions, replication_factor=1, topic_configs=configs)
         answer = self._admin(lambda admin: admin.create_topics([topic]))
         if code := answer.topic_errors[0][1]:

@@ -9,9 +9,9 @@ from srgm_stream.events import MAX_EVENT_BYTES
 from srgm_stream.settings.kafka import KafkaSettings
 from srgm_stream.sources.kafka.connection import (
     BrokerError,
+    connection_options,
     explain,
     open_producer,
-    reach,
     topic_of,
 )
 
@@ -25,7 +25,7 @@ async def produce(settings: KafkaSettings, records: Iterable[tuple[str, bytes]])
     A campaign goes to the partition that Kafka's Java client would choose for that key.
     """
     topic, sent = topic_of(settings), 0
-    options = await reach(settings) | {
+    options = await connection_options(settings) | {
         "enable_idempotence": True,
         "linger_ms": 2,
         "max_batch_size": 1 << 17,

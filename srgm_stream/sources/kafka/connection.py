@@ -1,28 +1,26 @@
-"""Reaching a broker, and letting go of one. The only module that uses private aiokafka names."""
+"""Connecting and logging in to a broker, and saying why that failed."""
 
 import asyncio
 import logging
-import random
 import ssl
-from collections.abc import AsyncIterator, Coroutine, Iterable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from contextvars import Context
 from typing import Any
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.cluster import ClusterMetadata
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaConnectionError, KafkaError
-from aiokafka.protocol.metadata import MetadataRequest
 
 from srgm_stream.errors import SettingsError, SrgmError
 from srgm_stream.settings.kafka import KafkaSettings
+from srgm_stream.sources.kafka.workarounds import client_of, never_create_topics, started, within
 
 log = logging.getLogger(__name__)
 
 Options = dict[str, Any]
 """Keyword arguments that every client of aiokafka takes. They hold the password."""
 
-_GOODBYE_SECONDS = 0.8
 _CLOSE_SECONDS = 0.2
 
 
@@ -44,7 +42,7 @@ def explain(error: BaseException) -> str:
     return repr(error)
 
 
-async def reach(settings: KafkaSettings) -> Options:
+async def connection_options(settings: KafkaSettings) -> Options:
     """Options for the first host that lets us in. aiokafka would only log why none did."""
     _quieten_aiokafka()
     options = await asyncio.to_thread(_options, settings)
@@ -69,7 +67,7 @@ async def reach(settings: KafkaSettings) -> Options:
 @asynccontextmanager
 async def open_client(options: Options) -> AsyncIterator[AIOKafkaClient]:
     client = AIOKafkaClient(**options)
-    _never_create_topics(client)
+    never_create_topics(client)
     try:
         await client.bootstrap()
         yield client
@@ -78,82 +76,18 @@ async def open_client(options: Options) -> AsyncIterator[AIOKafkaClient]:
 
 
 @asynccontextmanager
-async def open_consumer(options: Options) -> AsyncIterator[AIOKafkaConsumer]:
+async def open_consumer(options: Options) -> AsyncIterator[tuple[AIOKafkaConsumer, Context]]:
     consumer = AIOKafkaConsumer(**options)
-    _never_create_topics(consumer._client)
-    try:
-        await consumer.start()
-        yield consumer
-    finally:
-        await asyncio.shield(_stop(consumer.stop(), consumer._client))
+    never_create_topics(client_of(consumer))
+    async with started(consumer) as context:
+        yield consumer, context
 
 
 @asynccontextmanager
 async def open_producer(options: Options) -> AsyncIterator[AIOKafkaProducer]:
     producer = AIOKafkaProducer(**options)
-    try:
-        await producer.start()
+    async with started(producer):
         yield producer
-    finally:
-        # Not `stop`, which would wait for records that have been reported as failed.
-        producer._closed = True
-        await asyncio.shield(_stop(producer._sender.close(), producer.client))
-
-
-async def within(seconds: float, work: Coroutine[Any, Any, object]) -> None:
-    """Give `work` so long, whatever comes of it. A timeout would wait for it to be cancelled."""
-    task = asyncio.create_task(work)
-    try:
-        await asyncio.wait([task], timeout=seconds)
-    finally:
-        _abandon(task)
-
-
-async def _stop(stopping: Coroutine[Any, Any, None], client: AIOKafkaClient) -> None:
-    """With a broker that does not answer, stopping hangs, and cut short it leaves its tasks."""
-    await within(_GOODBYE_SECONDS, stopping)
-    for task in _tasks_of(client):
-        _abandon(task)
-    await within(_CLOSE_SECONDS, client.close())
-
-
-def _tasks_of(client: AIOKafkaClient) -> set[asyncio.Task[Any]]:
-    """Those that run a method of one of aiokafka's parts that is built on this client."""
-    tasks = set()
-    for task in asyncio.all_tasks():
-        for frame in task.get_stack(limit=1):
-            if frame.f_globals.get("__name__", "").startswith("aiokafka."):
-                part = frame.f_locals.get("self")
-                if getattr(part, "_client", getattr(part, "client", None)) is client:
-                    tasks.add(task)
-    return tasks
-
-
-def _abandon(task: asyncio.Task[Any]) -> None:
-    task.cancel()
-    task.add_done_callback(lambda done: done.cancelled() or done.exception())
-
-
-def _never_create_topics(client: AIOKafkaClient) -> None:
-    """aiokafka has no setting for this: each of its requests for metadata asks for creation."""
-    answered = None
-
-    async def update(cluster: ClusterMetadata, topics: Iterable[str]) -> bool:
-        nonlocal answered
-        request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
-        nodes = [broker.nodeId for broker in cluster.brokers()]
-        for node in sorted(nodes, key=lambda node: (node != answered, random.random())):
-            try:
-                metadata = await client.send(node, request)
-            except KafkaError:
-                continue
-            if metadata.brokers:
-                cluster.update_metadata(metadata)
-                answered = node
-                return True
-        return False
-
-    client._metadata_update = update
 
 
 def _quieten_aiokafka() -> None:

@@ -19,14 +19,14 @@ _READ_UNCOMMITTED, _READ_COMMITTED = 0, 1
 _CONSUMER = -1
 
 
-class Landmark(NamedTuple):
+class RecordDigest(NamedTuple):
     """A record by which a partition's log can be known again."""
 
     offset: int
     digest: str
 
     @classmethod
-    def of(cls, record: Any) -> "Landmark":
+    def of(cls, record: Any) -> "RecordDigest":
         content = b"%a %b %b" % (record.timestamp, record.key or b"", record.value or b"")
         return cls(record.offset, xxhash.xxh3_64_hexdigest(content))
 
@@ -52,10 +52,12 @@ class Inspector:
         """Where the log ends, or the first transaction that is still open begins."""
         return await self._offset(partition, _LATEST)
 
-    async def landmark(self, partition: int, offset: int) -> Landmark | None:
+    async def digest_at(self, partition: int, offset: int) -> RecordDigest | None:
         """Of the record at this offset, if there is one."""
         records = await self._fetch(partition, offset, most_bytes=1)
-        return next((Landmark.of(record) for record in records if record.offset == offset), None)
+        return next(
+            (RecordDigest.of(record) for record in records if record.offset == offset), None
+        )
 
     async def is_whole(self, partition: int, start: int, end: int) -> bool:
         """Whether each of these offsets has a record, be it only a marker or an aborted one."""

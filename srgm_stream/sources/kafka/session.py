@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Awaitable, Iterable, Mapping
 from contextlib import suppress
+from contextvars import Context
 from typing import Any
 
 import msgspec
@@ -16,12 +17,11 @@ from srgm_stream.sources.base import Sink
 from srgm_stream.sources.kafka.connection import (
     BrokerError,
     explain,
-    within,
 )
-from srgm_stream.sources.kafka.history import Place
 from srgm_stream.sources.kafka.inspector import Inspector
-from srgm_stream.sources.kafka.partition import MOST_RECORDS, Partition, Step
-from srgm_stream.sources.kafka.view import View
+from srgm_stream.sources.kafka.partition import MOST_RECORDS, Partition, PartitionPosition, Step
+from srgm_stream.sources.kafka.topic import TopicState
+from srgm_stream.sources.kafka.workarounds import within
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
     """`read` ends with an error that only a new connection can mend."""
 
     def __init__(
-        self, view: View, consumer: AIOKafkaConsumer, inspector: Inspector, sink: Sink
+        self, view: TopicState, consumer: AIOKafkaConsumer, inspector: Inspector, sink: Sink
     ) -> None:
         self._view, self._consumer, self._inspector, self._sink = view, consumer, inspector, sink
         self._probe_at = 0.0
@@ -49,19 +49,19 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         # Not a coroutine: aiokafka would fetch from the group's offsets while it waited.
         view, numbers = self._view, {key.partition for key in assigned}
         for number in numbers - view.partitions.keys():
-            view.add(number, Place())
+            view.add(number, PartitionPosition())
         for number, partition in view.partitions.items():
             partition.owned, partition.problem = number in numbers, None
             self._seek(partition)
-        view.doubt()
+        view.mark_behind()
         view.rebalancing, self._probe_at, self._published = False, 0.0, {}
         log.info("Reading partitions %s of topic %s", sorted(numbers), view.topic)
 
-    async def read(self) -> None:
+    async def read(self, context: Context) -> None:
         view = self._view
         view.rebalancing = True
         self._consumer.subscribe([view.topic], listener=self)
-        publisher = asyncio.create_task(self._keep_publishing())
+        publisher = context.run(asyncio.create_task, self._keep_publishing())
         try:
             while True:
                 if time.monotonic() >= self._probe_at:
@@ -75,7 +75,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         finally:
             publisher.cancel()
             view.rebalancing = True
-            await within(_RETRY_SECONDS, self._publish())
+            await context.run(asyncio.create_task, within(_RETRY_SECONDS, self._publish()))
 
     async def _probe(self) -> None:
         """A frozen broker looks like a quiet topic, until it is asked something."""
@@ -89,7 +89,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         if view.partitions and not view.rebalancing and numbers - view.partitions.keys():
             self._warn_of_new_partitions(numbers)
         for number in numbers - view.partitions.keys():
-            view.add(number, Place())
+            view.add(number, PartitionPosition())
         steps = await self._gather({p: p.probe(self._inspector, now) for p in view.owned()})
         steps |= {p: p.vanish() for n, p in view.partitions.items() if n not in numbers}
         view.report(None)
@@ -117,7 +117,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             return
         except OffsetOutOfRangeError as error:
             for key in error.args[0]:
-                self._view.partitions[key.partition].doubt()
+                self._view.partitions[key.partition].mark_behind()
             self._probe_at = min(self._probe_at, time.monotonic() + FETCH_SECONDS)
             await asyncio.sleep(FETCH_SECONDS)
             return
@@ -144,7 +144,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
                 if not partition.problem:
                     log.warning("Cannot read %s for now: %s", partition.stream, explain(result))
                 partition.problem = explain(result)
-                partition.doubt()
+                partition.mark_behind()
                 self._seek(partition)
             elif isinstance(result, BaseException):
                 raise result
@@ -165,7 +165,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             view.committing, self._well_at = False, time.monotonic()
             if self._well_at - started > view.silence_seconds:
                 view.report(None)  # The silence was ours.
-                view.doubt()
+                view.mark_behind()
         for partition, place in places.items():
             partition.place = place
         for partition, (_, batch) in steps.items():
@@ -193,5 +193,5 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             self._published = offsets
 
 
-def _as_json(place: Place) -> dict[str, Any]:
+def _as_json(place: PartitionPosition) -> dict[str, Any]:
     return msgspec.json.decode(msgspec.json.encode(place), type=dict[str, Any])

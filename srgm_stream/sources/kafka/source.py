@@ -14,16 +14,16 @@ from srgm_stream.sources.base import Sink, StreamStatus
 from srgm_stream.sources.kafka.assignor import Assignor
 from srgm_stream.sources.kafka.connection import (
     Options,
+    connection_options,
     explain,
     open_client,
     open_consumer,
-    reach,
     topic_of,
 )
-from srgm_stream.sources.kafka.history import Place
 from srgm_stream.sources.kafka.inspector import Inspector
+from srgm_stream.sources.kafka.partition import PartitionPosition
 from srgm_stream.sources.kafka.session import FETCH_SECONDS, Session
-from srgm_stream.sources.kafka.view import View
+from srgm_stream.sources.kafka.topic import TopicState
 
 log = logging.getLogger(__name__)
 
@@ -35,15 +35,15 @@ _NEVER_MS = 2**31 - 1
 class KafkaSource:
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
-        self._view = View(topic_of(settings), settings.session_timeout)
+        self._view = TopicState(topic_of(settings), settings.session_timeout)
 
     def status(self) -> Sequence[StreamStatus]:
         return self._view.status()
 
     async def run(self, sink: Sink) -> None:
-        view = self._view = View(self._view.topic, self._settings.session_timeout)
+        view = self._view = TopicState(self._view.topic, self._settings.session_timeout)
         for key, position in sink.positions(f"{view.source}:").items():
-            view.add(int(key.rpartition(":")[2]), msgspec.convert(position, Place))
+            view.add(int(key.rpartition(":")[2]), msgspec.convert(position, PartitionPosition))
         pause = _FIRST_RETRY_SECONDS
         while True:
             started = time.monotonic()
@@ -60,14 +60,14 @@ class KafkaSource:
             pause = min(2 * pause, _LONGEST_RETRY_SECONDS)
 
     async def _connect_and_read(self, sink: Sink) -> None:
-        options = await reach(self._settings)
+        options = await connection_options(self._settings)
         async with open_client(options) as client:
             inspector = Inspector(client, self._view.topic)
             await inspector.partitions()
             with suppress(KafkaError):  # Not every service that speaks Kafka shows its settings.
                 self._view.warn_of(await inspector.risks())
-            async with open_consumer(options | self._consumer_options()) as consumer:
-                await Session(self._view, consumer, inspector, sink).read()
+            async with open_consumer(options | self._consumer_options()) as (consumer, context):
+                await Session(self._view, consumer, inspector, sink).read(context)
 
     def _consumer_options(self) -> Options:
         session_ms = round(1000 * self._settings.session_timeout)

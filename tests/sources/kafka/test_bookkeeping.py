@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from srgm_stream.sources.kafka.assignor import share
-from srgm_stream.sources.kafka.history import Place, audit
-from srgm_stream.sources.kafka.inspector import Landmark
-from srgm_stream.sources.kafka.partition import Partition
+from srgm_stream.sources.kafka.inspector import RecordDigest
+from srgm_stream.sources.kafka.partition import Partition, PartitionPosition, check_log
 
 
 def log_of(digests):
@@ -20,7 +19,9 @@ def log_of(digests):
     return SimpleNamespace(
         start=lambda _: answer(0),
         end=lambda _: answer(len(digests)),
-        landmark=lambda _, at: answer(Landmark(at, digests[at]) if at < len(digests) else None),
+        digest_at=lambda _, at: answer(
+            RecordDigest(at, digests[at]) if at < len(digests) else None
+        ),
     )
 
 
@@ -51,11 +52,11 @@ def test_a_member_that_returns_gets_back_what_it_knows():
 
 
 async def test_caught_up_holds_under_steady_load_and_not_when_reading_stalls():
-    partition = Partition("t", 0, Place())
+    partition = Partition("t", 0, PartitionPosition())
     await partition.probe(log_of("x" * 100), now=0)
 
     def caught_up(offset, end, now):
-        partition.place = Place(offset)
+        partition.place = PartitionPosition(offset)
         partition.see_end(end, now)
         return partition.caught_up
 
@@ -67,9 +68,9 @@ async def test_caught_up_holds_under_steady_load_and_not_when_reading_stalls():
 
 
 async def test_a_log_cut_back_is_reported_and_not_read_twice():
-    place = Place(4, True, first=Landmark(0, "a"), last=Landmark(3, "d"))
-    assert await audit(log_of("abcde"), 0, place) == (place, None)
+    place = PartitionPosition(4, True, first=RecordDigest(0, "a"), last=RecordDigest(3, "d"))
+    assert await check_log(log_of("abcde"), 0, place) == (place, None)
     for log, offset in ("ab", 2), ("abxyz", 4):
-        resumed, lost = await audit(log_of(log), 0, place)
+        resumed, lost = await check_log(log_of(log), 0, place)
         assert resumed.offset == offset
         assert "cut back" in lost

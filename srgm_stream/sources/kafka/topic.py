@@ -4,13 +4,12 @@ import logging
 import time
 
 from srgm_stream.sources.base import StreamStatus
-from srgm_stream.sources.kafka.history import Place
-from srgm_stream.sources.kafka.partition import Partition
+from srgm_stream.sources.kafka.partition import Partition, PartitionPosition
 
 log = logging.getLogger(__name__)
 
 
-class View:
+class TopicState:
     def __init__(self, topic: str, silence_seconds: float) -> None:
         self.topic, self.source = topic, f"kafka:{topic}"
         self.silence_seconds = silence_seconds
@@ -21,19 +20,19 @@ class View:
         self.committing = False
         self._risks: list[str] = []
 
-    def add(self, number: int, place: Place) -> None:
+    def add(self, number: int, place: PartitionPosition) -> None:
         self.partitions[number] = Partition(self.topic, number, place)
 
     def owned(self) -> list[Partition]:
         return [partition for partition in self.partitions.values() if partition.owned]
 
-    def doubt(self) -> None:
+    def mark_behind(self) -> None:
         for partition in self.partitions.values():
-            partition.doubt()
+            partition.mark_behind()
 
     def report(self, problem: str | None) -> None:
         if problem:
-            self.doubt()
+            self.mark_behind()
         else:
             self.heard_at = time.monotonic()
         if problem and problem != self.problem:

@@ -102,7 +102,7 @@ def misses(answer, left):
 
 
 def _finite(runs, found):
-    print(f"{'true model':22}{'its own interval':32}averaged interval")
+    print(f"{'true model':22}{'its own interval':32}combined interval")
     print(" " * 22 + "covers    low   high unknown    " * 2)
     for seed, name in enumerate(FINITE):
         rng, outcomes = np.random.default_rng(seed), []

@@ -1,11 +1,20 @@
 """What every batch model is asked and what it answers."""
 
+import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal
 
 import msgspec
 
+from srgm_stream.errors import ArgumentError
+
 Status = Literal["ok", "insufficient_data", "no_finite_estimate", "not_applicable", "failed"]
+
+
+def is_number(value: object) -> bool:
+    """Whether an argument is a finite number. True and False are not."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +27,15 @@ class Question:
     """`expected_failures` are those in this much more test time."""
     confidence: float = 0.95
     """Of each bound alone: at 0.95, lower and upper enclose a 90% interval."""
+
+    def __post_init__(self) -> None:
+        for name in ("mission_time", "horizon"):
+            if not is_number(span := getattr(self, name)) or span < 0:
+                raise ArgumentError(f"{name} must be a number of seconds, 0 or more, not {span!r}")
+        if not is_number(self.confidence) or not 0 < self.confidence < 1:
+            raise ArgumentError(
+                f"confidence must lie between 0 and 1, as 0.95 does, not {self.confidence!r}"
+            )
 
 
 class Fit(msgspec.Struct, frozen=True, kw_only=True):

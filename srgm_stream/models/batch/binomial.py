@@ -16,16 +16,17 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, betaln, gammaincc, gammaln, softmax
 
+from srgm_stream.errors import ArgumentError
 from srgm_stream.models.arrays import Floats
-from srgm_stream.models.batch.base import Fit, Question
-from srgm_stream.models.batch.count_bounds import (
+from srgm_stream.models.batch.base import Fit, Question, is_number
+from srgm_stream.models.batch.history import History
+from srgm_stream.models.batch.numerics.counts import (
     ENDLESS,
     NO_UPPER_BOUND,
     first_count,
     likelihood_bounds,
 )
-from srgm_stream.models.batch.history import History
-from srgm_stream.models.batch.summation import bulk, condense
+from srgm_stream.models.batch.numerics.sums import bulk, condense
 
 # Below this A, a fitted fault rate would put over 10,000 faults behind each one found.
 _LEAST_GROWTH = 1e-4
@@ -159,10 +160,14 @@ def fit(
     expected_faults: float | None = None,
 ) -> Fit:
     """The binomial prior from `lines_of_code`, with λ given or fitted, or else the Poisson one."""
-    if fault_rate is not None and not 0 < fault_rate < 1:
-        raise ValueError("fault_rate must lie between 0 and 1")
-    if expected_faults is not None and (expected_faults <= 0 or lines_of_code):
-        raise ValueError("expected_faults must be above 0, and replaces lines_of_code")
+    if lines_of_code is not None and not (is_number(lines_of_code) and lines_of_code >= 0):
+        raise ArgumentError("lines_of_code must be a number of lines")
+    if fault_rate is not None and not (is_number(fault_rate) and 0 < fault_rate < 1):
+        raise ArgumentError("fault_rate must lie between 0 and 1")
+    if expected_faults is not None and (
+        lines_of_code or not is_number(expected_faults) or expected_faults <= 0
+    ):
+        raise ArgumentError("expected_faults must be above 0, and replaces lines_of_code")
     if not (lines_of_code or expected_faults):
         reason = "Set lines_of_code, or expected_faults, under [models.binomial]."
         return Fit(status="not_applicable", reason=reason)

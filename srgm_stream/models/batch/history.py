@@ -6,7 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srgm_stream.errors import ArgumentError
 from srgm_stream.models.arrays import Floats
+
+_ROUNDING = 1 + 1e-9
 
 
 def _empty() -> Floats:
@@ -14,11 +17,20 @@ def _empty() -> Floats:
 
 
 def _amounts(name: str, values: ArrayLike, like: Floats | None = None) -> Floats:
-    array = np.asarray(values, dtype=np.float64)
-    if array.ndim != 1 or not np.all(np.isfinite(array) & (array >= 0)):
-        raise ValueError(f"{name} must be a flat sequence of finite numbers, none negative")
+    rule = f"{name} must be a flat sequence of finite numbers, none negative"
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind == "m":
+            given = given / np.timedelta64(1, "s")
+        array = np.asarray(given, dtype=np.float64) if given.dtype.kind not in "Mc" else None
+    except (TypeError, ValueError, OverflowError):
+        array = None
+    if array is None or array.ndim != 1:
+        raise ArgumentError(rule)
+    if len(wrong := np.flatnonzero(~(np.isfinite(array) & (array >= 0)))):
+        raise ArgumentError(f"{rule}, but entry {wrong[0]} is {array[wrong[0]]:g}")
     if like is not None and len(array) != len(like):
-        raise ValueError(f"{name} has {len(array)} entries where {len(like)} were expected")
+        raise ArgumentError(f"{name} has {len(array)} entries where {len(like)} were expected")
     return array
 
 
@@ -43,6 +55,23 @@ class History:
     passed: Floats = field(default_factory=_empty)
     failed: Floats = field(default_factory=_empty)
 
+    def __post_init__(self) -> None:
+        ends, passed = _amounts("ends", self.ends), _amounts("passed", self.passed)
+        checked = {
+            "ends": ends,
+            "passed": passed,
+            "failed": _amounts("failed", self.failed, passed),
+        }
+        for name in ("widths", "counts", "faults", "efforts"):
+            if name != "efforts" or self.efforts is not None:
+                checked[name] = _amounts(name, getattr(self, name), ends)
+        for name, array in checked.items():
+            object.__setattr__(self, name, array)
+        if not ends.all() or (ends[:-1] > ends[1:] * _ROUNDING).any():
+            raise ArgumentError("ends must be above 0 and sorted")
+        if ends.max(initial=0.0) > _amounts("total_time", [self.total_time])[0] * _ROUNDING:
+            raise ArgumentError(f"total_time must reach the last of ends, {ends[-1]:g}")
+
     @classmethod
     def from_gaps(
         cls, gaps: ArrayLike, quiet: float = 0.0, faults: ArrayLike | None = None
@@ -61,7 +90,7 @@ class History:
         """Failures counted in consecutive periods."""
         widths = _amounts("durations", durations)
         if not widths.all():
-            raise ValueError("durations must be above 0")
+            raise ArgumentError("durations must be above 0")
         found = _amounts("counts", counts, widths)
         spent = None if efforts is None else _amounts("efforts", efforts, widths)
         ends = np.cumsum(widths)
@@ -70,5 +99,4 @@ class History:
     @classmethod
     def from_stages(cls, passed: ArrayLike, failed: ArrayLike) -> Self:
         """Pass/fail results, oldest stage first."""
-        passes = _amounts("passed", passed)
-        return cls(passed=passes, failed=_amounts("failed", failed, passes))
+        return cls(passed=_amounts("passed", passed), failed=_amounts("failed", failed))

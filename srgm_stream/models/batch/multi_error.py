@@ -16,11 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, softmax, xlogy
 
+from srgm_stream.errors import ArgumentError
 from srgm_stream.models.arrays import Floats
-from srgm_stream.models.batch.base import Fit, Question
-from srgm_stream.models.batch.count_bounds import ENDLESS, NO_UPPER_BOUND, likelihood_bounds
+from srgm_stream.models.batch.base import Fit, Question, is_number
 from srgm_stream.models.batch.history import History
-from srgm_stream.models.batch.summation import bulk, condense
+from srgm_stream.models.batch.numerics.counts import ENDLESS, NO_UPPER_BOUND, likelihood_bounds
+from srgm_stream.models.batch.numerics.sums import bulk, condense
 
 _LEAST_STAGES_TO_FIT = 3
 _MOST_FAULTS = 1e10
@@ -103,13 +104,17 @@ def fit(
     next_faults: int = 1,
 ) -> Fit:
     """Without `prior_mean_stages`, μ is that of the greatest marginal likelihood."""
-    if next_faults < 1 or (prior_mean_stages is not None and prior_mean_stages <= 0):
-        raise ValueError("prior_mean_stages must be above 0, and next_faults at least 1")
+    if not is_number(next_faults) or next_faults < 1 or next_faults % 1:
+        raise ArgumentError("next_faults must be a whole number, at least 1")
+    if prior_mean_stages is not None and not (
+        is_number(prior_mean_stages) and prior_mean_stages > 0
+    ):
+        raise ArgumentError("prior_mean_stages must be a number above 0")
     if history.counts[history.widths > 0].any() or (len(history.passed) and not history.total_time):
         return Fit(status="not_applicable", reason="It needs the exact time of every failure.")
     if not history.counts.any():
         return Fit(status="insufficient_data", reason="There has been no failure yet.")
-    stages = _Stages(history, next_faults)
+    stages = _Stages(history, int(next_faults))
     if stages.faults > _MOST_FAULTS:
         return Fit(status="not_applicable", reason=f"It takes at most {_MOST_FAULTS:,.0f} faults.")
     if prior_mean_stages is None and stages.seen < _LEAST_STAGES_TO_FIT:

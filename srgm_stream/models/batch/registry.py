@@ -5,6 +5,7 @@
 81
 """
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -15,15 +16,21 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srgm_stream.errors import ArgumentError
 from srgm_stream.models.arrays import Floats
-from srgm_stream.models.batch import binomial, families, multi_error, smith
+from srgm_stream.models.batch import binomial, multi_error, smith
 from srgm_stream.models.batch.base import Fit, Fits, Question
-from srgm_stream.models.batch.comparison import akaike_weights, compare, failures_to_come
-from srgm_stream.models.batch.gaps import Geometric, JelinskiMoranda, LittlewoodVerrall
-from srgm_stream.models.batch.growth import Candidate, GrowthModel, assess
+from srgm_stream.models.batch.growth import families
+from srgm_stream.models.batch.growth.candidate import Candidate, GrowthModel, assess
+from srgm_stream.models.batch.growth.comparison import (
+    Misfit,
+    akaike_weights,
+    compare,
+    failures_to_come,
+)
+from srgm_stream.models.batch.growth.gaps import Geometric, JelinskiMoranda, LittlewoodVerrall
+from srgm_stream.models.batch.growth.nhpp import PoissonModel
 from srgm_stream.models.batch.history import History
-from srgm_stream.models.batch.misfit import Misfit
-from srgm_stream.models.batch.nhpp import PoissonModel
 
 BatchModel = GrowthModel | Callable[..., Fit]
 """A growth model, which is ranked, or any `fit(history, question, **options)`, which is not."""
@@ -61,6 +68,7 @@ def fit_model(
     name: str, history: History, question: Question = _DEFAULT_QUESTION, **options: Any
 ) -> Fit:
     """Fit one model. Numerical trouble gives the status `failed`, never an exception or a NaN."""
+    _check_arguments(history, question, {name: options})
     return _candidate(name, history, question, options).fit
 
 
@@ -71,8 +79,7 @@ def fit_all(
     options: Mapping[str, Mapping[str, Any]] = MappingProxyType({}),
 ) -> Fits:
     """Fit every model, each with its entry in `options`, and compare the growth models."""
-    for name in options:
-        _model(name)
+    _check_arguments(history, question, options)
     found = {name: _candidate(name, history, question, options.get(name, {})) for name in MODELS}
     weights = akaike_weights({name: c for name, c in found.items() if c.fit.status == "ok"})
     fits = {
@@ -120,9 +127,29 @@ def forecast_band(
 
 
 def _model(name: str) -> BatchModel:
-    if name not in MODELS:
-        raise ValueError(f"there is no model {name!r}; the models are {', '.join(MODELS)}")
+    if not isinstance(name, str) or name not in MODELS:
+        raise ArgumentError(f"there is no model {name!r}; the models are {', '.join(MODELS)}")
     return MODELS[name]
+
+
+def _check_arguments(history: object, question: object, options: object) -> None:
+    if not isinstance(history, History):
+        raise ArgumentError(
+            "history must be a History, from History.from_gaps, from_counts or from_stages, "
+            f"not a {type(history).__name__}"
+        )
+    if not isinstance(question, Question):
+        raise ArgumentError(f"question must be a Question, not a {type(question).__name__}")
+    if not isinstance(options, Mapping) or not all(
+        isinstance(o, Mapping) for o in options.values()
+    ):
+        raise ArgumentError("options must map the name of a model to a mapping of its options")
+    for name, given in options.items():
+        model = _model(name)
+        known = [] if isinstance(model, GrowthModel) else [*inspect.signature(model).parameters][2:]
+        if unknown := [key for key in given if key not in known]:
+            takes = ", ".join(known) or "none"
+            raise ArgumentError(f"{name} has no option {unknown[0]!r}; it takes {takes}")
 
 
 def _candidate(
@@ -132,9 +159,11 @@ def _candidate(
     try:
         if not isinstance(model, GrowthModel):
             return Candidate(_checked(model(history, question, **options)))
-        candidate = model.candidate(history, question, **options)
+        candidate = model.candidate(history, question)
         _plain("log_likelihood", candidate.log_likelihood)
         return replace(candidate, fit=_checked(assess(model, candidate, history, question)))
+    except ArgumentError:
+        raise
     except (ArithmeticError, ValueError, RuntimeError) as error:
         return Candidate(Fit(status="failed", reason=f"The fit broke down: {error}."))
 
@@ -157,7 +186,7 @@ def _plain(name: str, value: Any) -> Any:
 
 
 def _misfit(fits: Mapping[str, Fit], ranking: tuple[str, ...], history: History) -> Misfit:
-    """About the best Poisson curve: a gap model's bends to each failure, and would hide it."""
+    """Measured about the best Poisson curve. A gap model's curve follows each failure."""
     for name in ranking:
         if isinstance(model := MODELS[name], PoissonModel):
             parameters = fits[name].parameters

@@ -11,8 +11,9 @@ nested sums, equations 10 and 11, are taken as one running sum a stage.
 import numpy as np
 from scipy.special import betainc, betaln, logsumexp, softmax
 
+from srgm_stream.errors import ArgumentError
 from srgm_stream.models.arrays import Floats
-from srgm_stream.models.batch.base import Fit, Question
+from srgm_stream.models.batch.base import Fit, Question, is_number
 from srgm_stream.models.batch.history import History
 
 _MOST_STAGES = 2000
@@ -21,8 +22,10 @@ _MOST_TERMS = 2_000_000
 
 def fit(history: History, question: Question, a: float = 1.0, b: int = 1) -> Fit:
     """`reliability` is the chance that one more trial of the last stage passes."""
-    if a <= 0 or b < 1 or b % 1 or (history.failed % 1).any():
-        raise ValueError("a must be above 0, and b and the failed trials whole numbers")
+    if not (is_number(a) and is_number(b)) or a <= 0 or b < 1 or b % 1:
+        raise ArgumentError("a must be above 0, and b one of the whole numbers from 1")
+    if (history.failed % 1).any():
+        return Fit(status="not_applicable", reason="It needs whole numbers of failed trials.")
     # A stage without trials would raise the estimate through its prior alone.
     tried = history.passed + history.failed > 0
     if not tried.any():

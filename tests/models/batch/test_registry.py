@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from benchmarks.fault_intervals import finite_campaign
 from srgm_stream.models.batch import registry
 from srgm_stream.models.batch.base import Fit, Fits, Question
-from srgm_stream.models.batch.growth import GrowthModel
+from srgm_stream.models.batch.growth.candidate import GrowthModel
 from srgm_stream.models.batch.history import History
 from srgm_stream.models.batch.registry import MODELS, fit_all, fit_model, mean_curve
 

@@ -39,7 +39,7 @@ def grid(*axes: ArrayLike) -> Floats:
 def maximise(
     objective: Objective, starts: Floats, bounds: Floats, tolerance: float = 1e-12
 ) -> tuple[Floats, float]:
-    """Climb from the best of `starts` until a step promises less than `tolerance`.
+    """Search from the best of `starts` until a step promises less than `tolerance`.
 
     `bounds` is a row of lower limits and a row of upper ones. The value returned is -inf if the
     objective is undefined at every start.
@@ -67,7 +67,7 @@ def maximise(
             inverse = axes / spans
             gradient = inverse @ (_GRADIENT[size] @ values)
             curvature = -inverse @ (_HESSIAN[size] @ values) @ inverse.T
-            # Probing along the axes of curvature keeps a narrow ridge's walls out of its slope.
+            # Probing along the axes of curvature keeps a steep direction out of a flat one's slope.
             bends, axes = np.linalg.eigh(curvature)
             spans = _PROBE / np.sqrt(np.abs(bends) + 0.01)
             directions = axes

@@ -1,4 +1,4 @@
-"""A history's failures in units of its total time, and a short stand-in for a long one."""
+"""A history's failures in units of its total time, and a condensed form of a long history."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.base import Fit, Question
-from srgm_stream.models.batch.count_mixture import CountMixture
 from srgm_stream.models.batch.history import History
+from srgm_stream.models.batch.numerics.counts import CountMixture
 
 Parameters = Mapping[str, float]
 NO_GROWTH = "The failures do not thin out, so the likelihood has no maximum in this model."
@@ -29,7 +29,7 @@ class Candidate:
     remaining: Callable[[float], CountMixture] | None = None
     """The faults left, given the dispersion. None where failures never end."""
     refuted: bool = False
-    """Whether the present failure-free spell rules it out as a judge of what remains."""
+    """Whether it makes the present failure-free spell too unlikely to be asked what remains."""
 
 
 @runtime_checkable
@@ -42,7 +42,7 @@ class GrowthModel(Protocol):
         """Fitted cumulative failures."""
 
 
-def shortage(history: History, size: int) -> Candidate | None:
+def too_few_failures(history: History, size: int) -> Candidate | None:
     """The answer of a model with `size` parameters to too few failures, or None with enough."""
     ends = history.ends[history.counts > 0]
     if not len(history.ends) and len(history.passed):

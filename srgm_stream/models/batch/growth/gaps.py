@@ -25,12 +25,17 @@ from scipy.special import betaln, exprel, gammaln, logsumexp
 
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.base import Fit, Question
-from srgm_stream.models.batch.families import GOEL_OKUMOTO
-from srgm_stream.models.batch.growth import NO_GROWTH, Candidate, Parameters, shortage
+from srgm_stream.models.batch.growth.candidate import (
+    NO_GROWTH,
+    Candidate,
+    Parameters,
+    too_few_failures,
+)
+from srgm_stream.models.batch.growth.families import GOEL_OKUMOTO
+from srgm_stream.models.batch.growth.likelihood import LEAST_LOG_HAZARD, Likelihood
+from srgm_stream.models.batch.growth.sample import Sample
 from srgm_stream.models.batch.history import History
-from srgm_stream.models.batch.likelihood import SHALLOWEST, Likelihood
-from srgm_stream.models.batch.sample import Sample
-from srgm_stream.models.batch.search import Objective, grid, maximise
+from srgm_stream.models.batch.numerics.search import Objective, grid, maximise
 
 _THINNED_ROWS = 4096
 _IMPLAUSIBLE_QUIET = 0.01
@@ -64,7 +69,7 @@ class _Gaps:
 
 
 @dataclass(frozen=True, slots=True)
-class _Summit:
+class _Maximum:
     value: float | None
     """The log-likelihood per failure, with the total time as the unit. None if it is unbounded."""
     parameters: dict[str, float] | None = None
@@ -76,7 +81,7 @@ class _GapModel(ABC):
     size: ClassVar[int] = 2
 
     @abstractmethod
-    def _search(self, gaps: _Gaps, total_time: float) -> _Summit: ...
+    def _search(self, gaps: _Gaps, total_time: float) -> _Maximum: ...
 
     @abstractmethod
     def _rate(self, parameters: Parameters, before: Floats, waited: Floats) -> Floats:
@@ -94,17 +99,17 @@ class _GapModel(ABC):
         if history.counts[history.widths > 0].any():
             reason = "This model needs the time of each failure, not counts."
             return Candidate(Fit(status="not_applicable", reason=reason))
-        if refusal := shortage(history, self.size):
+        if refusal := too_few_failures(history, self.size):
             return refusal
-        summit = self._search(_Gaps.of(history, history.total_time), history.total_time)
-        if summit.value is None:
+        maximum = self._search(_Gaps.of(history, history.total_time), history.total_time)
+        if maximum.value is None:
             reason = "The likelihood grows without limit as the first gap's scale falls to zero."
             return Candidate(Fit(status="no_finite_estimate", reason=reason))
         gaps = _Gaps.of(history, 1.0)
-        log_likelihood = gaps.failures * float(summit.value - np.log(history.total_time))
-        if (parameters := summit.parameters) is None:
+        log_likelihood = gaps.failures * float(maximum.value - np.log(history.total_time))
+        if (parameters := maximum.parameters) is None:
             fit = Fit(status="no_finite_estimate", reason=NO_GROWTH)
-            return Candidate(fit, log_likelihood, self.size, refuted=summit.refuted)
+            return Candidate(fit, log_likelihood, self.size, refuted=maximum.refuted)
         waited = gaps.lengths[-1] + np.array([0, question.mission_time])
         exposures = self._exposure(parameters, gaps.before[-1:], waited)
         total = parameters.get("total_faults")
@@ -116,7 +121,7 @@ class _GapModel(ABC):
             expected_failures=self._ahead(parameters, gaps, np.array([question.horizon]))[0],
             remaining_faults=None if total is None else total - gaps.failures,
         )
-        return Candidate(fit, log_likelihood, self.size, refuted=summit.refuted)
+        return Candidate(fit, log_likelihood, self.size, refuted=maximum.refuted)
 
     def curve(self, parameters: Parameters, history: History, times: Floats) -> Floats:
         gaps = _Gaps.of(history, 1.0)
@@ -143,10 +148,10 @@ class JelinskiMoranda(_GapModel):
         if candidate.log_likelihood is None:
             return candidate
         # Given their number, the failure times are distributed just as under Goel-Okumoto.
-        twin = Likelihood(GOEL_OKUMOTO, Sample.of(history).condensed())
-        return replace(candidate, remaining=partial(twin.remaining, question.confidence))
+        goel_okumoto = Likelihood(GOEL_OKUMOTO, Sample.of(history).condensed())
+        return replace(candidate, remaining=partial(goel_okumoto.remaining, question.confidence))
 
-    def _search(self, gaps: _Gaps, total_time: float) -> _Summit:
+    def _search(self, gaps: _Gaps, total_time: float) -> _Maximum:
         n = gaps.failures
         found_exposure = float(gaps.lengths @ (n - gaps.before))
         unit = min(found_exposure, 1)  # the least change in the faults left that matters
@@ -157,15 +162,15 @@ class JelinskiMoranda(_GapModel):
                 _log_rising(left + 1, n) / n + np.log(n / (left + found_exposure)) - 1
             )
 
-        most = np.log(n / unit) - SHALLOWEST
+        most = np.log(n / unit) - LEAST_LOG_HAZARD
         starts = grid(np.linspace(0, np.log(n / unit) + 3, 12))
         point, value = maximise(objective, starts, np.array([[0], [most]]))
         # N is finite only if the mean of i - 1, weighted by gap, is above (n - 1)/2.
         if point[0] >= most or 2 * (n - found_exposure) <= (n - 1) * (1 + 1e-9):
-            return _Summit(np.log(n) - 1)
+            return _Maximum(np.log(n) - 1)
         left = unit * np.expm1(point[0])
         rate = n / (left + found_exposure) / total_time
-        return _Summit(value, {"total_faults": n + left, "rate": rate})
+        return _Maximum(value, {"total_faults": n + left, "rate": rate})
 
     def _rate(self, parameters: Parameters, before: Floats, waited: Floats) -> Floats:
         return parameters["rate"] * np.maximum(parameters["total_faults"] - before, 0)
@@ -178,7 +183,7 @@ class JelinskiMoranda(_GapModel):
 class Geometric(_GapModel):
     """Each fix removes the same share of the failure rate."""
 
-    def _search(self, gaps: _Gaps, total_time: float) -> _Summit:
+    def _search(self, gaps: _Gaps, total_time: float) -> _Maximum:
         n = gaps.failures
         spans = gaps.lengths > 0
         log_lengths = np.log(gaps.lengths[spans])
@@ -188,10 +193,10 @@ class Geometric(_GapModel):
             return np.asarray(np.log(n) - 1 - logsumexp(log_lengths - points * places, axis=1))
 
         (fall,), value = maximise(objective, grid([1]), np.array([[0], [500]]))
-        if not np.exp(SHALLOWEST) < fall < 500:
-            return _Summit(value)
+        if not np.exp(LEAST_LOG_HAZARD) < fall < 500:
+            return _Maximum(value)
         initial_rate = np.exp(value + 1 + fall * (n - 1) / (2 * n)) / total_time
-        return _Summit(value, {"initial_rate": initial_rate, "decay": fall / n})
+        return _Maximum(value, {"initial_rate": initial_rate, "decay": fall / n})
 
     def _rate(self, parameters: Parameters, before: Floats, waited: Floats) -> Floats:
         return parameters["initial_rate"] * np.exp(-parameters["decay"] * before)
@@ -207,7 +212,7 @@ class LittlewoodVerrall(_GapModel):
 
     size = 3
 
-    def _search(self, gaps: _Gaps, total_time: float) -> _Summit:
+    def _search(self, gaps: _Gaps, total_time: float) -> _Maximum:
         """Over ln(ψ(1) / the mean gap) and ln(ψ(n + 1) / ψ(1)). α follows from them."""
         n = gaps.failures
         bounds = np.array([[-30.0, 0.0], [14.0, 30.0]])
@@ -217,12 +222,13 @@ class LittlewoodVerrall(_GapModel):
             point = maximise(self._objective(gaps.thinned(), n), point, bounds)[0][None]
         objective = self._objective(gaps, n)
         point, value = maximise(objective, point, bounds)
-        # Gaps no more spread than exponential ones put α on a plateau. Its far edge is one place.
+        # With gaps no more spread than exponential ones, the likelihood is flat in a large α.
+        # Taking its bound makes the result independent of where the search stopped.
         if self._shape(gaps, *self._scales(point, n)) > 1e3:
             bounds[0, 0] = bounds[1, 0]
             point, value = maximise(objective, point[None], bounds)
         if point[0] <= -30:
-            return _Summit(None)
+            return _Maximum(None)
         first, growth = self._scales(point, n)
         shape = self._shape(gaps, first, growth)
         parameters = {
@@ -230,10 +236,11 @@ class LittlewoodVerrall(_GapModel):
             "initial_scale": first * total_time,
             "scale_growth": growth * total_time,
         }
-        # Its heavy tail wins on bursty gaps, by more than any length of quiet could cost it.
+        # On bursty gaps its heavy tail gains more likelihood than any quiet spell can take away,
+        # so the quiet spell is tested separately.
         quiet = self._exposure(parameters, gaps.before[-1:], gaps.lengths[-1:] * total_time)
         refuted = bool(np.exp(-quiet[0]) < _IMPLAUSIBLE_QUIET)
-        return _Summit(value, parameters if point[1] > np.exp(SHALLOWEST) else None, refuted)
+        return _Maximum(value, parameters if point[1] > np.exp(LEAST_LOG_HAZARD) else None, refuted)
 
     @staticmethod
     def _scales(point: Floats, n: float) -> tuple[float, float]:

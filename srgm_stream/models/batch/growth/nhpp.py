@@ -4,7 +4,7 @@ The mean curve is an amplitude times a family's shape. The amplitude that fits b
 pass through the failures seen, so only the shape is searched for. A long history is searched in
 condensed form, and its likelihood then taken from every row.
 
->>> from srgm_stream.models.batch.families import GOEL_OKUMOTO
+>>> from srgm_stream.models.batch.growth.families import GOEL_OKUMOTO
 >>> history = History.from_counts([1, 1], [60, 30])
 >>> fit = PoissonModel(GOEL_OKUMOTO).candidate(history, Question()).fit
 >>> round(fit.remaining_faults)  # 15 + 7.5 + ...
@@ -18,11 +18,16 @@ import numpy as np
 
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.base import Fit, Question
-from srgm_stream.models.batch.families import Family
-from srgm_stream.models.batch.growth import NO_GROWTH, Candidate, Parameters, shortage
+from srgm_stream.models.batch.growth.candidate import (
+    NO_GROWTH,
+    Candidate,
+    Parameters,
+    too_few_failures,
+)
+from srgm_stream.models.batch.growth.families import Family
+from srgm_stream.models.batch.growth.likelihood import LEAST_LOG_HAZARD, Likelihood
+from srgm_stream.models.batch.growth.sample import Sample
 from srgm_stream.models.batch.history import History
-from srgm_stream.models.batch.likelihood import SHALLOWEST, Likelihood
-from srgm_stream.models.batch.sample import Sample
 
 _ENDLESS = "The likelihood keeps rising with the total of faults, which has no finite estimate."
 _AT_EDGE = "The fit is at this family's limit, where it is the Goel-Okumoto curve."
@@ -41,19 +46,19 @@ class PoissonModel:
 
     def candidate(self, history: History, question: Question) -> Candidate:
         family, size = self.family, self.size
-        if refusal := shortage(history, size):
+        if refusal := too_few_failures(history, size):
             return refusal
         sample = Sample.of(history)
         likelihood = Likelihood(family, sample.condensed())
-        value, _ = Likelihood(family, sample).evaluate(likelihood.summit[None])
+        value, _ = Likelihood(family, sample).evaluate(likelihood.maximum[None])
         log_likelihood = sample.failures * float(value[0]) + sample.constant(history.total_time)
 
         if family.finite and not likelihood.has_finite_total(question.confidence):
             fit = Fit(status="no_finite_estimate", reason=_ENDLESS)
-        elif likelihood.depth < SHALLOWEST:
+        elif likelihood.log_hazard < LEAST_LOG_HAZARD:
             fit = Fit(status="no_finite_estimate", reason=NO_GROWTH)
         else:
-            fit = self._figures(likelihood.summit, history, question)
+            fit = self._figures(likelihood.maximum, history, question)
         remaining = partial(likelihood.remaining, question.confidence) if family.finite else None
         return Candidate(fit, log_likelihood, size, remaining)
 
@@ -72,7 +77,7 @@ class PoissonModel:
             # A hazard that has overflowed leaves no fault to find.
             np.fmax(family.log_mass(hazards[:1], hazards[1:]), -np.inf)
         )
-        at_edge = family.shoulder is not None and point[0] >= family.bounds[1][0]
+        at_edge = family.flat_from is not None and point[0] >= family.bounds[1][0]
         return Fit(
             status="ok",
             reason=_AT_EDGE if at_edge else None,

@@ -13,8 +13,8 @@ from benchmarks.fault_intervals import (
     observed,
     public_history,
 )
-from srgm_stream.models.batch import sample
 from srgm_stream.models.batch.base import Question
+from srgm_stream.models.batch.growth import sample
 from srgm_stream.models.batch.history import History
 from srgm_stream.models.batch.registry import fit_model
 

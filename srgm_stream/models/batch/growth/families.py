@@ -3,8 +3,8 @@
 A finite family has the curve ω·F(t), and is given by its cumulative hazard H = -ln(1 - F), which
 keeps its precision in both tails. An endless family has the curve c·H(t).
 
-Searches run with the total time as the unit, in coordinates chosen so that the ridges towards a
-family's limits (Goel-Okumoto, a power law, a constant rate) are straight lines.
+Searches run with the total time as the unit, in coordinates chosen so that a family
+approaches each of its limits (Goel-Okumoto, a power law, a constant rate) along a straight line.
 """
 
 from collections.abc import Callable
@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, log_ndtr
 
 from srgm_stream.models.arrays import Floats
-from srgm_stream.models.batch.sample import Moments
-from srgm_stream.models.batch.search import grid
+from srgm_stream.models.batch.growth.sample import Moments
+from srgm_stream.models.batch.numerics.search import grid
 
 
 def _log_one_less_exp(x: Floats) -> Floats:
@@ -36,8 +36,8 @@ class Family:
     starts: Callable[[Moments], Floats]
     bounds: tuple[tuple[float, ...], tuple[float, ...]]
     finite: bool = True
-    shoulder: float | None = None
-    """Past this, the first coordinate is on a plateau where the family becomes Goel-Okumoto."""
+    flat_from: float | None = None
+    """Beyond this first coordinate the likelihood is flat: the family has become Goel-Okumoto."""
 
     @property
     def amplitude(self) -> str:
@@ -69,7 +69,7 @@ _GUMBEL_MAX = _Base(
     lambda z: np.where(z > 40, z, -_log_one_less_exp(np.exp(-z))), lambda z: -z - np.exp(-z), 20
 )
 _GUMBEL_MIN = _Base(np.exp, lambda z: z - np.exp(z), 8)
-_ABOUT = np.array([0.3, 0.6, 1.0, 1.5, 2.5])
+_START_FACTORS = np.array([0.3, 0.6, 1.0, 1.5, 2.5])
 
 
 def _truncated(base: _Base) -> Family:
@@ -91,11 +91,11 @@ def _truncated(base: _Base) -> Family:
         log_density=log_density,
         decode=decode,
         starts=lambda m: grid(
-            np.arcsinh([*(-_ABOUT * m.mean / m.spread), 0, 1, 2]),
-            np.log([0.1 / m.spread, *(_ABOUT / m.spread)]),
+            np.arcsinh([*(-_START_FACTORS * m.mean / m.spread), 0, 1, 2]),
+            np.log([0.1 / m.spread, *(_START_FACTORS / m.spread)]),
         ),
         bounds=((-20, -30), (np.arcsinh(base.far_right), 100)),
-        shoulder=np.arcsinh(2),
+        flat_from=np.arcsinh(2),
     )
 
 
@@ -115,8 +115,8 @@ def _of_log_time(base: _Base) -> Family:
         log_density=log_density,
         decode=decode,
         starts=lambda m: grid(
-            np.arcsinh([-2, -1, 0, *(-_ABOUT * m.log_mean / m.log_spread)]),
-            np.log(_ABOUT / m.log_spread),
+            np.arcsinh([-2, -1, 0, *(-_START_FACTORS * m.log_mean / m.log_spread)]),
+            np.log(_START_FACTORS / m.log_spread),
         ),
         bounds=((-5, -10), (20, 20)),
     )
@@ -144,7 +144,7 @@ def _one_rate(hazard: Callable[..., Floats], log_density: Callable[..., Floats])
         hazard=hazard,
         log_density=log_density,
         decode=lambda total_time, x: (np.exp(x) / total_time,),
-        starts=lambda m: grid(np.log(_ABOUT / m.mean)),
+        starts=lambda m: grid(np.log(_START_FACTORS / m.mean)),
         bounds=((-20,), (100,)),
     )
 
@@ -171,7 +171,7 @@ PARETO = Family(
     decode=lambda total_time, x, y: (np.exp(x), total_time * np.exp(x - y)),
     starts=lambda m: grid(np.arange(-3, 3), np.arange(-5, 2) - m.log_mean),
     bounds=((-25, -30), (16, 100)),
-    shoulder=2,
+    flat_from=2,
 )
 TRUNCATED_NORMAL, LOGNORMAL = _truncated(_NORMAL), _of_log_time(_NORMAL)
 INFLECTION_S, LOGLOGISTIC = _truncated(_LOGISTIC), _of_log_time(_LOGISTIC)
@@ -191,7 +191,7 @@ CROW_AMSAA = Family(
     hazard=lambda t, shape, reference: (t / reference) ** shape,
     log_density=lambda t, shape, reference: np.log(shape / t) + shape * np.log(t / reference),
     decode=lambda total_time, x: (np.exp(x), np.full_like(x, total_time)),
-    starts=lambda m: grid(np.log(_ABOUT / max(-m.log_mean, 1e-9))),
+    starts=lambda m: grid(np.log(_START_FACTORS / max(-m.log_mean, 1e-9))),
     bounds=((-25,), (25,)),
     finite=False,
 )

@@ -1,0 +1,1 @@
+"""The classical growth models: how the rate of failures changes over test time."""

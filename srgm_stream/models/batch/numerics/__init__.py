@@ -1,0 +1,1 @@
+"""Searches, sums and quantiles that the batch models share."""

@@ -8,7 +8,7 @@ from srgm_stream.cli.output import note, progress
 from srgm_stream.errors import InputError
 from srgm_stream.events import DEFAULT_CAMPAIGN
 from srgm_stream.formats.files import read_files
-from srgm_stream.formats.records import Record
+from srgm_stream.formats.records import Fields, Place, Record
 from srgm_stream.settings import Settings
 
 if TYPE_CHECKING:
@@ -29,10 +29,10 @@ class Reader:
 
     def records(self, files: Sequence[str]) -> Iterator[Record]:
         with progress("reading") as report:
-            yield from read_files(files, self._settings.formats, note, report)
+            yield from read_files(files, self._settings.formats, lambda n: note(str(n)), report)
 
-    def valid(self, records: Iterable[Record]) -> Iterator[tuple[str, bytes, str]]:
-        """Each readable record's place, JSON text and default campaign."""
+    def valid(self, records: Iterable[Record]) -> Iterator[tuple[Place, bytes | Fields, str]]:
+        """Each readable record's place, event and default campaign."""
         default = self._settings.formats.campaign or DEFAULT_CAMPAIGN
         for record in records:
             if isinstance(record.data, InputError):
@@ -40,7 +40,7 @@ class Reader:
             else:
                 yield record.place, record.data, record.campaign or default
 
-    def reject(self, place: str, error: InputError) -> None:
+    def reject(self, place: Place, error: InputError) -> None:
         if not self._skip_invalid:
             raise InputError(f"{place}: {error}")
         self.rejected += 1

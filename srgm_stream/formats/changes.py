@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
+from srgm_stream.errors import InputError
 from srgm_stream.formats.ids import canonical_fields, digest, fields_of, identify
 from srgm_stream.formats.records import Record
 
@@ -34,15 +35,15 @@ def changes(records: Sequence[Record], before: Seen) -> Changes:
     occurrences: Counter[str] = Counter()
     hashes = []
     for record in records:
-        fields = fields_of(record)
+        fields = fields_of(record.data)
         content = digest(
             record.campaign, str(record.data) if fields is None else canonical_fields(fields)
         )
         occurrences[content] += 1
         hashes.append(xxh3_64_intdigest(f"{content} {occurrences[content]}".encode()))
-    events = {h for h, r in zip(hashes, records, strict=True) if isinstance(r.data, bytes)}
+    events = {h for h, r in zip(hashes, records, strict=True) if not isinstance(r.data, InputError)}
     # Where a lone dated period starts is a guess, which the second period may correct.
-    if len(records) == 2 and (fields_of(records[0]) or {}).get("type") == "start":
+    if len(records) == 2 and (fields_of(records[0].data) or {}).get("type") == "start":
         events.remove(hashes[0])
     counted = _unpacked(before.events)
     gone = len(counted - events)

@@ -7,16 +7,15 @@ equal rows get different ones, and no event is taken for one of another file.
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any
 
 import msgspec
 from xxhash import xxh3_128_hexdigest
 
 from srgm_stream.errors import EventError
 from srgm_stream.events import check_bounds
-from srgm_stream.formats.records import Record
+from srgm_stream.formats.records import Fields, Record
 
-_decode = msgspec.json.Decoder(dict[str, Any]).decode
+_decode = msgspec.json.Decoder(Fields).decode
 _encode_sorted = msgspec.json.Encoder(order="sorted").encode
 
 
@@ -26,26 +25,26 @@ def identify(records: Iterable[Record]) -> Iterator[Record]:
     for record in records:
         if record.source != source:
             source, last = record.source, record.source
-        fields = fields_of(record)
+        fields = fields_of(record.data)
         if fields is None or fields.get("id") not in (None, ""):
             yield record
             continue
         last = digest(last, canonical_fields(fields))
-        yield msgspec.structs.replace(record, data=msgspec.json.encode(fields | {"id": last}))
+        yield msgspec.structs.replace(record, data=fields | {"id": last})
 
 
-def fields_of(record: Record) -> dict[str, Any] | None:
-    """The JSON object in a record, if it holds one."""
-    if not isinstance(record.data, bytes):
-        return None
+def fields_of(data: object) -> Fields | None:
+    """The fields in a record's `data`. None for an error, or for text that is no JSON object."""
+    if not isinstance(data, bytes):
+        return data if isinstance(data, dict) else None
     try:
-        check_bounds(record.data)
-        return _decode(record.data)
+        check_bounds(data)
+        return _decode(data)
     except (EventError, msgspec.DecodeError, UnicodeDecodeError):
         return None
 
 
-def canonical_fields(fields: dict[str, Any]) -> dict[str, Any]:
+def canonical_fields(fields: Fields) -> Fields:
     """An event without what saving its file again can change, such as 3.0 for 3."""
     kept = {
         name: int(value) if isinstance(value, float) and value.is_integer() else value

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from srgm_stream.errors import InputError
-from srgm_stream.formats.records import Note, Origin
+from srgm_stream.formats.records import Listener, Origin
 from srgm_stream.settings.formats import FormatSettings
 
 Progress = Callable[[int, int], None]
@@ -38,7 +38,7 @@ def name_of(path: str) -> str:
 
 @contextmanager
 def opened(
-    path: str, options: FormatSettings, note: Note, progress: Progress | None = None
+    path: str, options: FormatSettings, listener: Listener, progress: Progress | None = None
 ) -> Iterator[Opened]:
     """Failing to read is an InputError, which does not name the file."""
     try:
@@ -63,9 +63,9 @@ def opened(
 
             rest = pieces()
             head = next(rest, b"")
-            origin = Origin(name_of(path), source, note)
+            origin = Origin(name_of(path), source, listener)
             yield Opened(origin, head, itertools.chain([head], rest), size, status.st_mtime)
     except BrokenPipeError:
-        raise  # From a note: it is no fault of the file.
+        raise  # Standard error was closed while a note was written: the file is not to blame.
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from None

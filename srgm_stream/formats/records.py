@@ -1,43 +1,82 @@
-"""What every reader yields."""
+"""What every reader hands on: records with their places, and notes on how it read them."""
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import msgspec
 
 from srgm_stream.errors import EventError, InputError
 
-Note = Callable[[str], None]
-"""Takes a sentence on how a file was read, or a warning."""
+Fields = dict[str, Any]
+"""An event that a reader has made, by field name."""
+
+
+class Place(msgspec.Struct, frozen=True, gc=False):
+    """Where a record is.
+
+    >>> str(Place("a.csv", "line", 7)), str(Place("report.xml"))
+    ('a.csv, line 7', 'report.xml')
+    """
+
+    name: str
+    """The file or sheet, as messages give it."""
+    unit: str = ""
+    """What `number` counts, "line" or "row". Empty for a whole file or sheet."""
+    number: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.name}, {self.unit} {self.number}" if self.unit else self.name
 
 
 class Record(msgspec.Struct, frozen=True, gc=False):
-    """One event as JSON text, or why a line, row, sheet or report gave none."""
+    """One event, or why a line, row, sheet or report gave none."""
 
-    place: str
-    """Such as "a.csv, line 7". The message of an error in `data` does not repeat it."""
-    data: bytes | InputError
+    place: Place
+    """The message of an error in `data` does not repeat it."""
+    data: bytes | Fields | InputError
+    """JSON text as it was read, or the fields that a reader made. Neither is validated yet."""
     campaign: str | None = None
     """For an event that names none."""
     source: str = ""
     """What tells this file or sheet from others, when ids are made."""
 
 
+class Note(msgspec.Struct, frozen=True):
+    """A sentence on how a file was read, for standard error or the log."""
+
+    name: str
+    """The file, sheet or folder that it is about."""
+    sentence: str
+    is_caution: bool = False
+    """Whether the file may have been misread, so that the user should look."""
+
+    def __str__(self) -> str:
+        return f"{self.name}: {'warning: ' if self.is_caution else ''}{self.sentence}"
+
+
+Listener = Callable[[Note], None]
+
+
 class Origin(msgspec.Struct, frozen=True):
-    """The file or sheet being read."""
+    """The file or sheet being read, and where to send notes on it."""
 
     name: str
     """As messages give it."""
     source: str
     """As in `Record`."""
-    listener: Note
+    listener: Listener
 
     def note(self, sentence: str) -> None:
-        """Say something about it."""
-        self.listener(f"{self.name}: {sentence}")
+        """Say how it was read."""
+        self.listener(Note(self.name, sentence))
+
+    def caution(self, sentence: str) -> None:
+        """Say that it may have been misread."""
+        self.listener(Note(self.name, sentence, is_caution=True))
 
 
-def at(place: str, error: InputError) -> InputError:
+def with_place(place: str, error: InputError) -> InputError:
     """The error, of the same kind, with its place in front."""
     message = f"{place}: {error}"
     return (

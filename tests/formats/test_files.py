@@ -36,7 +36,7 @@ def test_native_lines_pass_untouched_with_their_place_and_progress(tmp_path):
     (path := tmp_path / "a.jsonl").write_bytes(b'{ "interval" :1}\n\nnonsense')
     steps = []
     records = read_file(str(path), FormatSettings(), print, lambda *step: steps.append(step))
-    assert [(record.place, record.data) for record in records] == [
+    assert [(str(record.place), record.data) for record in records] == [
         (f"{path}, line 1", b'{ "interval" :1}'),
         (f"{path}, line 3", b"nonsense"),
     ]

@@ -44,7 +44,7 @@ def read(path, content=None, **options):
             events.append(decode_event(record.data, record.campaign or "default"))
         except InputError as error:
             errors.append(f"{record.place}: {error}")
-    return Reading(events, errors, "\n".join(notes))
+    return Reading(events, errors, "\n".join(map(str, notes)))
 
 
 def workbook(**sheets):

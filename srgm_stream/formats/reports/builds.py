@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import PurePath
 
-import msgspec
-
 from srgm_stream.formats.ids import digest
-from srgm_stream.formats.records import Origin, Record, counted, natural, shape
+from srgm_stream.formats.records import Origin, Place, Record, counted, natural, shape
 from srgm_stream.formats.reports.junit import Report
 from srgm_stream.settings.formats import FormatSettings
 
@@ -59,8 +57,8 @@ class Builds:
         if not tests:
             return
         if sum(len(found.report.tests) for found in group) > 1.1 * len(tests):
-            group[0].origin.note(
-                f"warning: the same tests run more than once in {group[0].path.parts[0]}, which "
+            group[0].origin.caution(
+                f"the same tests run more than once in {group[0].path.parts[0]}, which "
                 "is taken for one build; if it holds several, name that folder instead"
             )
         paths = {str(found.path) for found in group}
@@ -137,9 +135,9 @@ def _record(found: Found, stage: str, named: bool, options: FormatSettings) -> I
         counts[options.flaky] += flaky
         origin.note(f"{counted(flaky, 'flaky test')} counted as {options.flaky} (see --flaky)")
     if report.claimed_failures and not (report.outcomes["failed"] or flaky):
-        origin.note("warning: its header reports failures, but none of its test cases does")
+        origin.caution("its header reports failures, but none of its test cases does")
     if not counts["passed"] and not counts["failed"]:
-        origin.note("warning: no test was run, so it gives no trials")
+        origin.caution("no test was run, so it gives no trials")
         if not named:  # A named build stays, empty, or its predecessor would be judged for it.
             return
     identity = (
@@ -154,4 +152,4 @@ def _record(found: Found, stage: str, named: bool, options: FormatSettings) -> I
         "failed": counts["failed"],
         "id": identity,
     }
-    yield Record(origin.name, msgspec.json.encode(event), options.campaign, origin.source)
+    yield Record(Place(origin.name), event, options.campaign, origin.source)

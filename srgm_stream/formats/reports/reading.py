@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 from srgm_stream.errors import InputError
 from srgm_stream.formats.ids import fields_of
 from srgm_stream.formats.opening import Opened, Progress, name_of, opened
-from srgm_stream.formats.records import Note, Record, counted
+from srgm_stream.formats.records import Listener, Note, Place, Record, counted
 from srgm_stream.formats.reports.builds import Builds, Found
 from srgm_stream.formats.reports.junit import MAX_REPORT_BYTES, NotAReportError, parse_report
 from srgm_stream.formats.text.encodings import as_utf8, check_size
@@ -42,7 +42,11 @@ def load_report(file: Opened, path: PurePath, options: FormatSettings) -> Found:
 
 
 def read_reports(
-    paths: Sequence[str], root: str, options: FormatSettings, note: Note, progress: Progress | None
+    paths: Sequence[str],
+    root: str,
+    options: FormatSettings,
+    listener: Listener,
+    progress: Progress | None,
 ) -> Iterator[Record]:
     """Reports under the folder `root`. One that is broken costs only itself."""
     sizes = [Path(path).stat().st_size if Path(path).exists() else 0 for path in paths]
@@ -50,27 +54,28 @@ def read_reports(
     reports = []
     for path, size in zip(paths, sizes, strict=True):
         try:
-            with opened(path, options, note) as file:
+            with opened(path, options, listener) as file:
                 reports.append(load_report(file, PurePath(os.path.relpath(path, root)), options))
         except NotAReportError as error:
-            note(f"{name_of(path)}: skipped, as it is {error}")
+            listener(Note(name_of(path), f"skipped, as it is {error}"))
         except InputError as error:
-            yield Record(name_of(path), error, options.campaign)
+            yield Record(Place(name_of(path)), error, options.campaign)
         done += size
         if progress:
             progress(done, total)
-    yield from staged(reports, name_of(root), options, note)
+    yield from staged(reports, name_of(root), options, listener)
 
 
 def staged(
-    reports: Sequence[Found], name: str, options: FormatSettings, note: Note
+    reports: Sequence[Found], name: str, options: FormatSettings, listener: Listener
 ) -> list[Record]:
     """The events of these reports, with a note on the stages they were given."""
     records = list(Builds().records(reports, options))
     tests_at = {found.origin.name: found.report.tests for found in reports}
     tests: dict[str, set[int]] = {}
     for record in records:
-        tests.setdefault((fields_of(record) or {})["stage"], set()).update(tests_at[record.place])
+        stage = (fields_of(record.data) or {})["stage"]
+        tests.setdefault(stage, set()).update(tests_at[record.place.name])
     stages = list(tests)
     if stages:
         sentence = f"{counted(len(records), 'JUnit report')} as {counted(len(stages), 'stage')}"
@@ -78,12 +83,13 @@ def staged(
             sentence += f", the last being {stages[-1]}; if they are one build, give --stage"
         else:
             sentence += f", {stages[0]}"
-        note(f"{name}: {sentence}")
+        listener(Note(name, sentence))
     if len(stages) > 1:
         before, last = tests[stages[-2]], tests[stages[-1]]
         if 2 * len(before & last) < len(before):
-            note(
-                f"{name}: warning: the last stage runs only {len(before & last):,} of the "
+            sentence = (
+                f"the last stage runs only {len(before & last):,} of the "
                 f"{counted(len(before), 'test')} of the one before: is it a shard, or a rerun?"
             )
+            listener(Note(name, sentence, is_caution=True))
     return records

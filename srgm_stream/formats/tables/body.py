@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from srgm_stream.formats.dates import is_date
-from srgm_stream.formats.records import Note
+from srgm_stream.formats.records import Origin
 from srgm_stream.formats.tables.columns import Layout
 from srgm_stream.formats.tables.grid import Row, text_of
 from srgm_stream.formats.tables.headers import heading, plain
@@ -56,8 +56,8 @@ def data_rows(header: Row | None, body: Sequence[Row]) -> tuple[list[Row], list[
         ) or (is_counted and _STATISTIC.search(first) and _is_stray(row, margin)):
             left.append(row)
         elif is_counted and not may_be_text and _is_stray(row, margin):
-            fault = f"begins with {first[:60]!r}, unlike the rows around it: is it data?"
-            kept.append(row._replace(fault=row.fault or fault))
+            problem = f"begins with {first[:60]!r}, unlike the rows around it: is it data?"
+            kept.append(row._replace(problem=row.problem or problem))
         else:
             kept.append(row)
     return kept, sorted(left, key=lambda row: row.number)
@@ -107,7 +107,7 @@ def _is_total(row: Row, rows: Sequence[Row], is_named: bool) -> bool:
 def _is_footer(row: Row, width: int, margin: int) -> bool:
     """A sentence, such as "Generated at 10:15 by Jira", alone in its row."""
     cells = [text_of(cell) for cell in row.filled]
-    if (len(cells) > 1 and not row.fault) or all(cell == "" for cell in row.cells[: margin + 1]):
+    if (len(cells) > 1 and not row.problem) or all(cell == "" for cell in row.cells[: margin + 1]):
         return False
     words = re.findall(r"\b[^\W\d]{2,}\b", " ".join(cells))
     return (
@@ -117,7 +117,7 @@ def _is_footer(row: Row, width: int, margin: int) -> bool:
     )
 
 
-def without_sums(rows: list[Row], layout: Layout, mark: str, note: Note) -> list[Row]:
+def without_sums(rows: list[Row], layout: Layout, mark: str, origin: Origin) -> list[Row]:
     """Drop a last row that has no label, but only sums the rows above it."""
     if len(rows) < 3:
         return rows
@@ -135,5 +135,5 @@ def without_sums(rows: list[Row], layout: Layout, mark: str, note: Note) -> list
     enough = 2 if len(given) < len(summed) else 3 if len(given) > 1 else 5
     if len(above) < enough or not any(number(last.cell(index), mark) for index in given):
         return rows
-    note(f"row {last.number} is the sum of the rows above it, and is left out")
+    origin.note(f"row {last.number} is the sum of the rows above it, and is left out")
     return above

@@ -55,7 +55,7 @@ def is_trials(layout: Layout) -> bool:
 def columns_of(header: Row | None, body: Sequence[Row]) -> list[Column]:
     """Every column that has a header or a value."""
     named = header or Row(0, [])
-    rows = [named, *(row for row in body if not row.fault)]
+    rows = [named, *(row for row in body if not row.problem)]
     used = {index for row in rows for index, cell in enumerate(row.cells) if cell != ""}
     return [Column(i, text_of(named.cell(i)), *heading(named.cell(i))) for i in sorted(used)]
 

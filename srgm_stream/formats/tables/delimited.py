@@ -9,9 +9,9 @@ from srgm_stream.errors import EventError
 from srgm_stream.events import MAX_EVENT_BYTES
 from srgm_stream.formats.tables.grid import (
     MAX_CELLS,
-    Allowance,
     Cell,
     Row,
+    SizeLimit,
     too_many_rows,
     unreadable,
 )
@@ -41,7 +41,7 @@ def split(text: str, options: FormatSettings) -> tuple[list[Row], str | None]:
     if hint := _HINT.match(text):
         text, delimiter = text[hint.end() :], delimiter or hint[1].strip('"') or None
     delimiter = delimiter or _detect(text, options)
-    rows = Allowance().take(_rows(text, delimiter))
+    rows = SizeLimit().take(_rows(text, delimiter))
     if (header := find_header(rows, options)) is not None:
         width = len(rows[header].cells)
         rows[header + 1 :] = (_checked(row, width, delimiter) for row in rows[header + 1 :])
@@ -50,9 +50,9 @@ def split(text: str, options: FormatSettings) -> tuple[list[Row], str | None]:
 
 def _checked(row: Row, width: int, delimiter: str | None) -> Row:
     if any(row.cells[width:]) or (delimiter in _SPACED and len(row.cells) < width):
-        fault = f"has {len(row.cells)} cells where the header has {width}"
+        problem = f"has {len(row.cells)} cells where the header has {width}"
         hint = ": is a comma in a cell not quoted?" if delimiter == "," else ""
-        return row._replace(fault=fault + hint)
+        return row._replace(problem=problem + hint)
     return row
 
 
@@ -84,7 +84,7 @@ def _detect(text: str, options: FormatSettings) -> str | None:
 def _sample(text: str, delimiter: str | None) -> list[Row]:
     try:
         rows = _rows(text[: 4 * MAX_EVENT_BYTES], delimiter, complete=False)
-        return Allowance().take(islice((row for row in rows if row.filled), 2 * SEARCHED_ROWS))
+        return SizeLimit().take(islice((row for row in rows if row.filled), 2 * SEARCHED_ROWS))
     except EventError:
         return []
 
@@ -95,7 +95,7 @@ def _score(rows: list[Row], delimiter: str, options: FormatSettings) -> tuple[bo
     if not rows or (width := len(rows[start or 0].cells)) < 2:
         return False, 0, False
     body = rows if start is None else rows[start + 1 :]
-    fitting = sum(len(r.cells) > 1 and not _checked(r, width, delimiter).fault for r in body)
+    fitting = sum(len(r.cells) > 1 and not _checked(r, width, delimiter).problem for r in body)
     fits = fitting == len(body) if start is None and delimiter == "," else 2 * fitting >= len(body)
     return fits, recognised(rows[start or 0], options), True
 

@@ -31,7 +31,7 @@ _ENDS = ("end", "endtime", "stop", "stoptime")
 _UNIT = re.compile(r"(?i)\b(?:milliseconds|minutes|hours|days|weeks)\b")
 
 
-def reading(layout: Layout, unused: Sequence[Column], campaigns: list[list[Entry]]) -> str:
+def summary(layout: Layout, unused: Sequence[Column], campaigns: list[list[Entry]]) -> str:
     """What the rows and the columns were taken for."""
     uses = ", ".join(
         f"{listed([column])} as {_MEANINGS.get(role, role)}"
@@ -63,7 +63,7 @@ def left_out(rows: Sequence[Row]) -> str:
     return f"left out {counted(len(rows), 'row')} of titles, totals or notes: {shown}"
 
 
-def warnings(
+def cautions(
     layout: Layout, unused: Sequence[Column], campaigns: list[list[Entry]], titles: Sequence[Row]
 ) -> Iterator[str]:
     """Readings that are likely enough to go on with, but worth a look."""

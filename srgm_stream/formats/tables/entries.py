@@ -97,8 +97,8 @@ class EntryReader:
 
     def read(self, row: Row) -> Entry | EventError:
         """A bad cell costs its row. A date that could be two dates is raised, for the table."""
-        if row.fault:
-            return EventError("malformed", row.fault)
+        if row.problem:
+            return EventError("malformed", row.problem)
         labels = {role: text for role, index in self._labels if (text := text_of(row.cell(index)))}
         if self._trials and "stage" in self._layout and "stage" not in labels:
             return _invalid(self._layout["stage"], "is empty")

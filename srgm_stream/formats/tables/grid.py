@@ -21,7 +21,7 @@ class Row(NamedTuple):
 
     number: int
     cells: list[Cell]
-    fault: str | None = None
+    problem: str | None = None
     """Why its cells may not be in their columns."""
 
     def cell(self, index: int) -> Cell:
@@ -34,8 +34,8 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell != ""]
 
 
-class Allowance:
-    """The rows and cells that one file may still hold."""
+class SizeLimit:
+    """Counts the rows and cells of one file, and refuses it when there are too many."""
 
     def __init__(self) -> None:
         self._rows, self._cells = MAX_ROWS, MAX_CELLS

@@ -1,14 +1,20 @@
-"""Which column of a table holds what."""
+"""Which column of a table holds what.
+
+Each column gets a role from the options, else from its header, else from its cells. The `_settle`
+steps then drop the roles that do not fit the kind of table. A table that could mean two things is
+refused, with the option that would settle it.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import get_args
 
 from srgm_stream.events import EventType
 from srgm_stream.formats.dates import is_date, is_numbered_date
-from srgm_stream.formats.tables import doubts
 from srgm_stream.formats.tables.columns import (
+    CLOCK_UNITS,
     CLOCKS,
     COUNTS,
     NOT_PASSED,
@@ -19,8 +25,9 @@ from srgm_stream.formats.tables.columns import (
     Probe,
     find_column,
     is_trials,
+    listed,
 )
-from srgm_stream.formats.tables.grid import Row, unreadable
+from srgm_stream.formats.tables.grid import Row, text_of, unreadable
 from srgm_stream.formats.tables.numbers import is_number, is_value, without_period_word
 from srgm_stream.formats.tables.outcomes import OUTCOMES, PASSING, meanings
 from srgm_stream.settings.formats import FormatSettings
@@ -33,6 +40,11 @@ _LATER_DATE = re.compile(r"resol|clos|updat|modif|chang|due|fix|view")
 _CLOCK_TIME = re.compile(r"(?i)(?:[01]?\d|2[0-3]):\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?")
 _CLOCK_HEADERS = ("time", "failuretime", "timeoffailure")
 _STAGE_HEADERS = ("version", "release", "commit", "run", "runid", "sprint", "cycle")
+_COUNTING = re.compile(r"fail|fault|crash|bug|defect|error|incident|issue|count|problem")
+_NOT_COUNTING = re.compile(r"(?:id|code|number|priority|version|build|release|year|line)$")
+_COUNT = re.compile(r"\d+(?:[.,]0)?")
+_FILED = re.compile(r"creat|open|reported|submit")
+_ROWS_TO_TELL = 6
 
 
 def find_layout(columns: Sequence[Column], body: Sequence[Row], options: FormatSettings) -> Layout:
@@ -70,10 +82,10 @@ def find_layout(columns: Sequence[Column], body: Sequence[Row], options: FormatS
     _settle_times(layout, chosen, probe, options)
     if "type" not in layout and not layout.keys() & set(CLOCKS):
         if layout.keys() & {*COUNTS, "failed"}:
-            raise doubts.no_time(columns)
+            raise no_time(columns)
         return {}
     if not (settled | layout.keys()) & {*COUNTS, "failed", "outcome", "type", "key"}:
-        doubts.refuse_unknown_counts(layout, free, probe)
+        _refuse_unknown_counts(layout, free, probe)
     return layout
 
 
@@ -96,7 +108,7 @@ def _by_content(column: Column, probe: Probe) -> Column:
         role = role if probe.mostly(column, lambda text: text.lower() in known) else ""
     elif role == "failed" and column.name == "failure":
         if not _holds_flags(column, probe):
-            numbered = probe.mostly(column, is_number) and doubts.is_numbering(probe.texts(column))
+            numbered = probe.mostly(column, is_number) and _is_numbering(probe.texts(column))
             role = "number" if numbered else ""
     elif role in ("period", "trials", "broken", *NOT_RUN) and probe.texts(column, 1):
         role = role if probe.mostly(column, lambda t: is_number(without_period_word(t))) else ""
@@ -128,7 +140,7 @@ def _add(layout: Layout, column: Column, probe: Probe) -> None:
         column.role in COUNTS or (column.role in TEST_TIMES and column.rank == first.rank)
     ) and probe.texts(column, None) != probe.texts(first, None):
         role = column.role if column.role in (*COUNTS, "elapsed") else "interval"
-        raise doubts.rivals(first, column, role)
+        raise _two_columns(first, column, role)
 
 
 def _guess_time(free: Sequence[Column], probe: Probe) -> Layout:
@@ -141,7 +153,7 @@ def _guess_time(free: Sequence[Column], probe: Probe) -> Layout:
         if probe.mostly(column, is_date) and not _LATER_DATE.search(column.name)
     ]
     if len(dated) > 1:
-        raise doubts.rivals(dated[0], dated[1], "timestamp")
+        raise _two_columns(dated[0], dated[1], "timestamp")
     if dated:
         return {"timestamp": replace(dated[0], rank=1000)}
     if len(free) == 1 and unknown and probe.mostly(free[0], is_value):
@@ -176,7 +188,7 @@ def _settle_outcome(layout: Layout, settled: set[str], probe: Probe) -> None:
     if is_workflow or (settled | layout.keys()) & {*COUNTS, "failed"}:
         del layout["outcome"]
     elif "key" in layout and words & PASSING:
-        doubts.refuse_passed_bugs(layout["key"], outcome, probe)
+        _refuse_passed_bugs(layout["key"], outcome, probe)
 
 
 def _are_trials(layout: Layout, settled: set[str]) -> bool:
@@ -192,7 +204,7 @@ def _settle_trials(layout: Layout) -> None:
     if "failures" in layout:
         spare = next((role for role in NOT_PASSED if role not in layout), None)
         if spare is None:
-            raise doubts.rivals(layout["failed"], layout["failures"], "failed")
+            raise _two_columns(layout["failed"], layout["failures"], "failed")
         layout[spare] = layout.pop("failures")
     if not ("failed" in layout or {"passed", "trials"} <= layout.keys()):
         raise unreadable("has passes but no failures: give --column failed=HEADER")
@@ -210,7 +222,7 @@ def _settle_stage(layout: Layout, free: Sequence[Column]) -> None:
 def _settle_counts(layout: Layout, settled: set[str], probe: Probe) -> None:
     """Tell counts from the event fields of the same name."""
     if "errors" in layout:
-        raise doubts.rivals(layout["failures"], layout["errors"], "failures")
+        raise _two_columns(layout["failures"], layout["errors"], "failures")
     for role in ("broken", *NOT_RUN):
         layout.pop(role, None)
     if "type" in layout:
@@ -219,7 +231,7 @@ def _settle_counts(layout: Layout, settled: set[str], probe: Probe) -> None:
     for role in ("stage", "target"):
         layout.pop(role, None)
     if layout.keys() & set(COUNTS) == {"cumulative_failures"} and not settled & set(COUNTS):
-        doubts.refuse_short_total(layout["cumulative_failures"], probe)
+        _refuse_short_total(layout["cumulative_failures"], probe)
     if (settled | layout.keys()) & set(COUNTS):
         return
     own = any(
@@ -266,3 +278,87 @@ def _settle_times(layout: Layout, chosen: Layout, probe: Probe, options: FormatS
         unit = layout["interval"].unit or layout["elapsed"].unit
         for role in ("interval", "elapsed"):
             layout[role] = replace(layout[role], unit=layout[role].unit or unit)
+
+
+def no_time(columns: Sequence[Column]) -> Exception:
+    """The refusal of a table in which no time was found."""
+    return unreadable(
+        f"no time was recognised among the columns {listed(columns)}: name its column, as "
+        "--column interval=HEADER, --column elapsed=HEADER or --column timestamp=HEADER. "
+        "A log needs [[formats.log_rules]] in the settings"
+    )
+
+
+def _two_columns(first: Column, second: Column, role: str) -> Exception:
+    """The refusal of two columns for one role."""
+    return unreadable(
+        f"{first} and {second} could both be the {role}: "
+        f"choose one, as --column {role}={first.index + 1} or --column {role}={second.index + 1}"
+    )
+
+
+def _refuse_short_total(column: Column, probe: Probe) -> None:
+    """A few rows of "Total failures" may rise by chance, and be each period's total."""
+    if "total" in column.name and 1 < len(probe.texts(column)) < _ROWS_TO_TELL:
+        raise unreadable(
+            f"{column} could be each row's total or a running one: give --column "
+            f"failures={column.argument} or --column cumulative_failures={column.argument}"
+        )
+
+
+def _refuse_passed_bugs(key: Column, outcome: Column, probe: Probe) -> None:
+    """A bug that has passed its retest was still a failure."""
+    for row in probe.rows:
+        if row.cell(key.index) != "" and text_of(row.cell(outcome.index)).lower() in PASSING:
+            raise unreadable(
+                f"row {row.number} has a bug's key, but {outcome} says that it passed: give "
+                f"--column failed={outcome.argument} if such rows are no failures, or "
+                "--column failed= if each row is one"
+            )
+
+
+def _refuse_unknown_counts(layout: Layout, free: Sequence[Column], probe: Probe) -> None:
+    """Reading each row as one failure would lose those counted under an unknown header."""
+    used = {column.index for column in layout.values()}
+    others = [c for c in free if c.index not in used and c.role not in (*TEST_TIMES, "number")]
+    periodic = _is_periodic(layout, others, probe)
+    if (numbering := layout.get("number")) and not _is_numbering(probe.texts(numbering)):
+        others.append(numbering)
+    for column in others:
+        is_other = column.unit in CLOCK_UNITS or _NOT_COUNTING.search(column.name)
+        if is_other or not probe.mostly(column, _COUNT.fullmatch):
+            continue
+        if periodic or _COUNTING.search(column.name):
+            raise unreadable(
+                f"{column} may count failures: give --column failures={column.argument} if it "
+                "does, or --column failures= if each row is one failure"
+            )
+
+
+def _is_periodic(layout: Layout, others: Sequence[Column], probe: Probe) -> bool:
+    clock = next(layout[role] for role in CLOCKS if role in layout)
+    times = probe.texts(clock)
+    if "period" in layout or clock.name in ("duration", "t"):
+        return True
+    if len(times) > 2 and (
+        len(set(times)) == 1 or times == [str(n + 1) for n in range(len(times))]
+    ):
+        return True
+    date = layout.get("timestamp")
+    if not date or date.name == "timestamp" or layout.keys() & {"id", "fault", "severity"}:
+        return False
+    if clock is date and all(probe.mostly(column, is_number) for column in others):
+        return True
+    # A daily report has words in it too, but whole days, and no column of filing dates.
+    return (
+        clock is date
+        and "clock" not in layout
+        and not _FILED.search(date.name)
+        and all(":" not in text.removesuffix("T00:00:00") for text in probe.texts(date))
+    )
+
+
+def _is_numbering(texts: list[str]) -> bool:
+    """Whether the whole numbers among these follow one another, in any order."""
+    numbers = [int(text[:18]) for text in texts if text.isdecimal()]
+    return all(after - before == 1 for before, after in pairwise(sorted(numbers)))

@@ -12,7 +12,7 @@ from itertools import islice
 
 from srgm_stream.durations import parse_duration
 from srgm_stream.formats.dates import is_date
-from srgm_stream.formats.records import Note
+from srgm_stream.formats.records import Origin
 from srgm_stream.formats.tables.grid import Cell, unreadable
 
 
@@ -84,11 +84,11 @@ def decimal_mark(
     measures: Sequence[Sequence[Cell]],
     counts: Sequence[Sequence[Cell]],
     delimiter: str | None,
-    note: Note,
+    origin: Origin,
 ) -> str:
-    """The mark that a table's columns use. Only a number such as 1,234 leaves a doubt."""
+    """The mark that a table's columns use. Only a number such as 1,234 is ambiguous."""
     votes = {".": 0, ",": 0}
-    doubtful: dict[str, None] = {}
+    ambiguous: dict[str, None] = {}
     for column in (*measures, *counts):
         marked = (text for cell in column for text in _marked_numbers(cell))
         for text in islice(marked, _VOTERS):
@@ -96,11 +96,11 @@ def decimal_mark(
             if len(fits) == 1:
                 votes[fits[0]] += 1
             elif fits:
-                doubtful[text] = None
-    if any(votes.values()) or not doubtful:
+                ambiguous[text] = None
+    if any(votes.values()) or not ambiguous:
         return max(votes, key=votes.__getitem__)
 
-    example = next(iter(doubtful))
+    example = next(iter(ambiguous))
     sign, other = (".", ",") if "." in example else (",", ".")
     if sign == "." and delimiter == ",":
         return "."
@@ -108,11 +108,13 @@ def decimal_mark(
     if max(plain, default=0) > 3:
         return sign  # Thousands are not being grouped.
     whole_counts = any(
-        cell in doubtful and not str(cell).endswith("000") for column in counts for cell in column
+        cell in ambiguous and not str(cell).endswith("000") for column in counts for cell in column
     )
     # Among whole numbers in the hundreds, fractions would hardly all have just three digits.
     if whole_counts or delimiter == sign or (len(plain) >= 3 and max(plain) == 3):
-        note(f"{example} is taken as {number(example, other):.0f}; if not, give --decimal {sign}")
+        origin.note(
+            f"{example} is taken as {number(example, other):.0f}; if not, give --decimal {sign}"
+        )
         return other
     if sign == "." and delimiter != ";":
         return "."

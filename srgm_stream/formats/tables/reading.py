@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from srgm_stream.errors import InputError
-from srgm_stream.formats.records import Origin, Record
+from srgm_stream.formats.records import Origin, Place, Record
 from srgm_stream.formats.tables.delimited import split
-from srgm_stream.formats.tables.doubts import no_time
 from srgm_stream.formats.tables.grid import unreadable
+from srgm_stream.formats.tables.layout import no_time
 from srgm_stream.formats.tables.table import Table
 from srgm_stream.formats.tables.workbook import Sheet, sheets
 from srgm_stream.settings.formats import FormatSettings
@@ -16,7 +16,7 @@ def read_text_table(text: str, origin: Origin, options: FormatSettings) -> Itera
     """CSV, TSV, whitespace columns or a single column."""
     rows, delimiter = split(text, options)
     if not rows:
-        origin.note("warning: the file is empty")
+        origin.caution("the file is empty")
         return
     table = Table(rows, options, delimiter)
     if not table.layout:
@@ -56,15 +56,17 @@ def read_workbook(data: bytes, origin: Origin, options: FormatSettings) -> Itera
         campaign = options.campaign
         if several and not (chosen and campaign):
             campaign = name.strip()
-        place = Origin(f"{origin.name}, sheet {name}", f"{origin.source}\n{name}", origin.listener)
+        of_sheet = Origin(
+            f"{origin.name}, sheet {name}", f"{origin.source}\n{name}", origin.listener
+        )
         try:
             if isinstance(table, InputError):
                 raise table
             if not table.layout:
                 raise no_time(table.columns)
-            yield from table.records(place, "row", campaign)
+            yield from table.records(of_sheet, "row", campaign)
         except InputError as error:
-            yield Record(place.name, error, campaign, place.source)
+            yield Record(Place(of_sheet.name), error, campaign, of_sheet.source)
 
 
 def _table(sheet: Sheet, options: FormatSettings) -> Table | InputError:

@@ -3,14 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import Any
 
 from srgm_stream.errors import EventError
 from srgm_stream.formats.ids import canonical_fields, digest
+from srgm_stream.formats.records import Fields
 from srgm_stream.formats.tables.columns import NOT_PASSED, NOT_RUN, Layout, is_trials
 from srgm_stream.formats.tables.entries import Entry, Span
-
-Fields = dict[str, Any]
 
 _ROWS_TO_TELL = 5
 _PERIOD_DAYS = (0, 1, 7, 14, 28, 29, 30, 31)
@@ -52,7 +50,7 @@ def row_events(
         if any(entry.interval or entry.elapsed for entry in entries):
             yield from events
         else:
-            yield from _identified([*_opening(entries, layout), *events], source)
+            yield from _with_ids([*_start_event(entries, layout), *events], source)
 
 
 def _trials(entry: Entry, stage: str) -> Fields | EventError:
@@ -104,7 +102,7 @@ def _amount(span: Span) -> float | str:
     return int(span.value) if span.value.is_integer() and span.value < 1e15 else span.value
 
 
-def _opening(entries: list[Entry], layout: Layout) -> list[tuple[int, Fields]]:
+def _start_event(entries: list[Entry], layout: Layout) -> list[tuple[int, Fields]]:
     """Counts by date need a start: the first period is as long as the second, or a day."""
     moments = sorted({entry.moment for entry in entries if entry.moment})
     if not moments or "failures" not in entries[0].counts:
@@ -119,7 +117,7 @@ def _opening(entries: list[Entry], layout: Layout) -> list[tuple[int, Fields]]:
     return [(entries[0].row.number, campaign | start)]
 
 
-def _identified(events: list[tuple[int, Fields]], source: str) -> Iterator[tuple[int, Fields]]:
+def _with_ids(events: list[tuple[int, Fields]], source: str) -> Iterator[tuple[int, Fields]]:
     """A list by date may grow anywhere, so its ids cannot depend on the rows around them."""
     seen: Counter[str] = Counter()
     for number, event in events:

@@ -1,19 +1,13 @@
-"""What can only be told from a campaign's rows together: their order and their time."""
+"""Puts a campaign's rows in order, and checks that their running totals agree with them."""
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from srgm_stream.formats.records import Note, natural, shape
-from srgm_stream.formats.tables.agreement import (
-    check_dates,
-    check_order,
-    check_sums,
-    difference_counts,
-)
+from srgm_stream.formats.records import Origin, natural, shape
 from srgm_stream.formats.tables.columns import COUNTS, Column, Layout, is_trials
 from srgm_stream.formats.tables.entries import Entry, Span, are_dated, elapsed_of, moment_of
-from srgm_stream.formats.tables.grid import unreadable
+from srgm_stream.formats.tables.grid import text_of, unreadable
 from srgm_stream.formats.tables.headers import UNIT_SECONDS
 from srgm_stream.formats.tables.numbers import number
 from srgm_stream.settings.formats import FormatSettings
@@ -50,7 +44,7 @@ def time_role(campaigns: Sequence[list[Entry]], layout: Layout, options: FormatS
 
 
 def arrange(
-    entries: list[Entry], layout: Layout, options: FormatSettings, note: Note, complete: bool
+    entries: list[Entry], layout: Layout, options: FormatSettings, origin: Origin, complete: bool
 ) -> None:
     """Order one campaign's entries and fill in their counts. Raises on a contradiction.
 
@@ -63,33 +57,33 @@ def arrange(
     timed = any(entry.interval or entry.elapsed for entry in entries)
     if _is_newest_first(entries, layout):
         if timed or is_trials(layout):
-            note("the rows run from the newest to the oldest, and are read in reverse")
+            origin.note("the rows run from the newest to the oldest, and are read in reverse")
         entries.reverse()
     if not timed:
         if all(entry.moment for entry in entries):
             entries.sort(key=moment_of)
     elif "elapsed" in layout:
-        check_dates(entries, layout)
+        _check_dates(entries, layout)
         if options.sort and "interval" in layout:
             entries.sort(key=elapsed_of)
     elif "interval" in layout:
-        _order_intervals(entries, layout, options.sort, note)
+        _order_intervals(entries, layout, options.sort, origin)
     if "cumulative_failures" in layout:
-        difference_counts(entries, layout, complete)
+        _difference_counts(entries, layout, complete)
     if "period" in layout and layout.keys() & set(COUNTS) and entries:
         _start_at_first_period(entries, layout["period"])
     if clock := layout.get("elapsed") or layout.get("period"):
         if "interval" in layout:
             if complete:
-                check_sums(entries, layout["interval"], clock)
+                _check_sums(entries, layout["interval"], clock)
         elif options.sort:
             entries.sort(key=elapsed_of)
         # Events may come late, so single failures under the event field's name are in any order.
         elif clock.header.lower() != "elapsed" or layout.keys() & set(COUNTS):
-            check_order(entries, clock)
+            _check_order(entries, clock)
 
 
-def _order_intervals(entries: list[Entry], layout: Layout, sort: bool, note: Note) -> None:
+def _order_intervals(entries: list[Entry], layout: Layout, sort: bool, origin: Origin) -> None:
     """A sheet that was left sorted by its intervals would show growth where there is none."""
     keys: list[float] = []
     if column := layout.get("number"):
@@ -102,7 +96,7 @@ def _order_intervals(entries: list[Entry], layout: Layout, sort: bool, note: Not
     if sort:
         entries[:] = [entries[index] for index in sorted(range(len(keys)), key=keys.__getitem__)]
     else:
-        note(f"warning: the rows are not in the order of {column}; give --sort if they should be")
+        origin.caution(f"the rows are not in the order of {column}; give --sort if they should be")
 
 
 def _count_weeks_on(entries: list[Entry]) -> None:
@@ -139,3 +133,83 @@ def _start_at_first_period(entries: list[Entry], column: Column) -> None:
     shift = min(map(elapsed_of, entries)) - UNIT_SECONDS[column.unit or "d"]
     for entry in entries:
         entry.elapsed = Span(elapsed_of(entry) - shift, True)
+
+
+def _difference_counts(entries: list[Entry], layout: Layout, complete: bool) -> None:
+    """Give each entry the rise in the running total as its failures."""
+    total, column = 0, layout["cumulative_failures"]
+    for entry in entries:
+        step = entry.counts["cumulative_failures"] - total
+        if step < 0:
+            raise unreadable(
+                f"row {entry.row.number}: {column} falls from {total} to {total + step}, which a "
+                f"running total cannot: mend it, or give --column failures={column.argument}"
+            )
+        total += step
+        if (count := entry.counts.setdefault("failures", step)) != step and complete:
+            raise unreadable(
+                f"row {entry.row.number}: {layout['failures']} says {count} but {column} rises by "
+                f"{step}: choose one, as --column failures={layout['failures'].argument} "
+                f"or --column cumulative_failures={column.argument}"
+            )
+
+
+def _check_dates(entries: list[Entry], layout: Layout) -> None:
+    """A bug list's "Elapsed" or "Total time" is the time spent on each bug."""
+    if "key" not in layout or not are_dated(entries, layout):
+        return
+    column, date = layout["elapsed"], layout["timestamp"]
+    for before, after in pairwise(sorted(entries, key=lambda e: (moment_of(e), elapsed_of(e)))):
+        if elapsed_of(after) < elapsed_of(before):
+            raise unreadable(
+                f"row {after.row.number}: {column} falls as {date} rises: choose one, as "
+                f"--column timestamp={date.argument} or --column elapsed={column.argument}"
+            )
+
+
+def _check_order(entries: list[Entry], column: Column) -> None:
+    """A cumulative time cannot fall."""
+    timed = [entry for entry in entries if entry.elapsed]
+    backwards = [(a, b) for a, b in pairwise(timed) if elapsed_of(b) < elapsed_of(a)]
+    if backwards:
+        before, after = (text_of(entry.row.cell(column.index)) for entry in backwards[0])
+        rows = ", ".join(str(entry.row.number) for _, entry in backwards[:5])
+        raise unreadable(
+            f"{column} is a cumulative time but runs backwards, from {before} to {after}, at row "
+            f"{rows}{', ...' * (len(backwards) > 5)}: give --sort to put the rows in order, or "
+            f"--column interval={column.argument} if it holds intervals"
+        )
+
+
+def _check_sums(entries: list[Entry], interval: Column, elapsed: Column) -> None:
+    """Allow for rounding: one last digit in a step, and a random walk of them in the total."""
+    digit = max(
+        _last_digit([e.interval.value for e in entries if e.interval], interval),
+        _last_digit([e.elapsed.value for e in entries if e.elapsed], elapsed),
+    )
+    total = drift = 0.0
+    for count, entry in enumerate(entries, start=1):
+        gap, end = entry.interval, entry.elapsed
+        if gap and end:
+            if gap.in_seconds != end.in_seconds:
+                return
+            error = end.value - total - gap.value
+            drift += error
+            noise = 1e-9 * end.value
+            if abs(error) > digit + noise or abs(drift) > digit * math.sqrt(count) + noise:
+                raise unreadable(
+                    f"row {entry.row.number}: {elapsed} is "
+                    f"{text_of(entry.row.cell(elapsed.index))}, but {interval} adds up to "
+                    f"{(end.value - drift) / UNIT_SECONDS[elapsed.unit or 's']:.12g}: "
+                    "choose one, as "
+                    f"--column interval={interval.argument} or --column elapsed={elapsed.argument}"
+                )
+        total = end.value if end else total + (gap.value if gap else 0.0)
+
+
+def _last_digit(values: list[float], column: Column) -> float:
+    unit = UNIT_SECONDS[column.unit or "s"]
+    for places in range(9):
+        if all(math.isclose(value / unit, round(value / unit, places)) for value in values):
+            return unit * 10.0**-places
+    return 0.0

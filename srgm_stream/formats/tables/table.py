@@ -3,10 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-import msgspec
-
 from srgm_stream.errors import EventError
-from srgm_stream.formats.records import Origin, Record, counted
+from srgm_stream.formats.records import Origin, Place, Record, counted
 from srgm_stream.formats.tables import description
 from srgm_stream.formats.tables.body import data_rows, without_sums
 from srgm_stream.formats.tables.columns import CLOCKS, TEST_TIMES, Layout, columns_of, find_column
@@ -48,9 +46,9 @@ class Table:
             self._cells(rows, (*TEST_TIMES, "effort")),
             self._cells(rows, COUNTED),
             self._delimiter,
-            origin.note,
+            origin,
         )
-        rows = without_sums(rows, self.layout, mark, origin.note)
+        rows = without_sums(rows, self.layout, mark, origin)
         reader = EntryReader(self.layout, rows, mark, self._options)
         campaigns: defaultdict[str | None, list[Entry]] = defaultdict(list)
         errors: list[tuple[int, EventError]] = []
@@ -62,20 +60,18 @@ class Table:
         self._settle_time(list(campaigns.values()))
         for entries in campaigns.values():
             complete = not errors and not self._options.where
-            arrange(entries, self.layout, self._options, origin.note, complete)
+            arrange(entries, self.layout, self._options, origin, complete)
             if "type" not in self.layout:
                 tell_apart(entries)
         self._describe(origin, list(campaigns.values()))
 
-        prefix = f"{origin.name}, {row_word} "
         for number, error in errors:
-            yield Record(f"{prefix}{number}", error, campaign, origin.source)
+            yield Record(Place(origin.name, row_word, number), error, campaign, origin.source)
         for name, entries in campaigns.items():
             # Each campaign has its own run of ids, so that a row added to one moves no other's.
             source = origin.source if name is None else f"{origin.source}\n{name}"
             for number, event in row_events(entries, self.layout, source, self._options.stage):
-                data = event if isinstance(event, EventError) else msgspec.json.encode(event)
-                yield Record(f"{prefix}{number}", data, campaign, source)
+                yield Record(Place(origin.name, row_word, number), event, campaign, source)
 
     def _check_titles(self) -> None:
         """Rows that look like the table's own would be lost if they were taken for titles."""
@@ -89,11 +85,11 @@ class Table:
         rows = self._rows
         for name, wanted in self._options.where.items():
             index = find_column(self.columns, name).index
-            rows = [row for row in rows if row.fault or matches(row.cell(index), wanted)]
+            rows = [row for row in rows if row.problem or matches(row.cell(index), wanted)]
         if self._options.where:
             origin.note(f"--where keeps {len(rows):,} of {counted(len(self._rows), 'row')}")
             if "cumulative_failures" in self.layout and "failures" not in self.layout:
-                origin.note("warning: a running total still includes the rows left out")
+                origin.caution("a running total still includes the rows left out")
         if outcome := result_column(self.layout):
             ran = [row for row in rows if text_of(row.cell(outcome.index)).lower() not in UNRUN]
             if len(ran) < len(rows):
@@ -117,8 +113,8 @@ class Table:
     def _describe(self, origin: Origin, campaigns: list[list[Entry]]) -> None:
         used = {column.index for column in self.layout.values()}
         unused = [column for column in self.columns if column.index not in used]
-        origin.note(description.reading(self.layout, unused, campaigns))
+        origin.note(description.summary(self.layout, unused, campaigns))
         if left := [*self._titles, *self._left]:
             origin.note(description.left_out(left))
-        for warning in description.warnings(self.layout, unused, campaigns, self._titles):
-            origin.note(f"warning: {warning}")
+        for caution in description.cautions(self.layout, unused, campaigns, self._titles):
+            origin.caution(caution)

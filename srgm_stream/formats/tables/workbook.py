@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from srgm_stream.errors import EventError, InputError
-from srgm_stream.formats.tables.grid import Allowance, Cell, Row, unreadable
+from srgm_stream.formats.tables.grid import Cell, Row, SizeLimit, unreadable
 
 MAX_UNPACKED_BYTES = 128 << 20
 MAX_PACKING_RATIO = 100
@@ -37,9 +37,9 @@ def sheets(data: bytes) -> list[Sheet]:
             book = openpyxl.load_workbook(
                 io.BytesIO(data), read_only=True, data_only=True, keep_links=False
             )
-            allowance = Allowance()
+            limit = SizeLimit()
             return [
-                Sheet(sheet.title, sheet.sheet_state != "visible", allowance.take(_rows(sheet)))
+                Sheet(sheet.title, sheet.sheet_state != "visible", limit.take(_rows(sheet)))
                 for sheet in book.worksheets
             ]
     except InputError:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from srgm_stream.errors import EventError, InputError
-from srgm_stream.formats.records import Note
+from srgm_stream.formats.records import Origin
 
 MAX_DOCUMENT_BYTES = 64 << 20
 
@@ -58,19 +58,21 @@ def _marked(head: bytes) -> str | None:
 
 
 class CodePage:
-    """Reads what is not UTF-8 as Windows-1252, and warns of it once."""
+    """Reads what is not UTF-8 as Windows-1252, and says so once."""
 
-    def __init__(self, note: Note) -> None:
-        self._note = note
-        self._warned = False
+    def __init__(self, origin: Origin) -> None:
+        self._origin = origin
+        self._cautioned = False
 
     def mend(self, data: bytes) -> bytes:
         """Valid UTF-8, unless the data holds 0xff, which is a sign of damage more than of ÿ."""
         if data.isascii() or b"\xff" in data or _is_utf8(data):
             return data
-        if not self._warned:
-            self._warned = True
-            self._note("warning: not UTF-8, so read as Windows-1252; if it is not, give --encoding")
+        if not self._cautioned:
+            self._cautioned = True
+            self._origin.caution(
+                "not UTF-8, so read as Windows-1252; if it is not, give --encoding"
+            )
         return data.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
 
     def text(self, data: bytes) -> str:

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
 
 from srgm_stream.errors import EventError
 from srgm_stream.formats.ids import fields_of
-from srgm_stream.formats.records import Origin, Record, counted
+from srgm_stream.formats.records import Fields, Origin, Place, Record, counted
 from srgm_stream.formats.text.encodings import CodePage, whole
 from srgm_stream.formats.text.json_documents import is_json_document, objects
 from srgm_stream.formats.text.lines import LineSplitter
 from srgm_stream.formats.text.rules import NO_ARRIVAL, Translator
 from srgm_stream.settings.formats import FormatSettings
 
-_Numbered = Iterable[tuple[int, bytes | EventError]]
+_Numbered = Iterable[tuple[int, bytes | Fields | EventError]]
 
 
 def read_lines(
@@ -24,7 +23,7 @@ def read_lines(
     translate: Translator | None,
 ) -> Iterator[Record]:
     """Lines are streamed. Without `translate` they are events, and pass untouched."""
-    code_page = CodePage(origin.note)
+    code_page = CodePage(origin)
     if options.records is not None or is_json_document(head):
         origin.note("read as a JSON document")
         batches: Iterable[_Numbered] = [
@@ -35,15 +34,15 @@ def read_lines(
             chunks = (chunk.replace(b"\r", b"\n") for chunk in chunks)
         batches = _batches(chunks, code_page)
     if options.where or options.columns:
-        origin.note("warning: --where and --column are for tables; JSON needs json_rules")
+        origin.caution("--where and --column are for tables; JSON needs json_rules")
     if translate is None:
         batches = _with_hint(batches, origin)
     else:
         batches = [_translated(batches, translate, origin)]
-    prefix, campaign, source = f"{origin.name}, line ", options.campaign, origin.source
+    name, campaign, source = origin.name, options.campaign, origin.source
     for batch in batches:
         for number, data in batch:
-            yield Record(f"{prefix}{number}", data, campaign, source)
+            yield Record(Place(name, "line", number), data, campaign, source)
 
 
 def _batches(chunks: Iterable[bytes], code_page: CodePage) -> Iterator[_Numbered]:
@@ -68,14 +67,14 @@ def _with_hint(batches: Iterable[_Numbered], origin: Origin) -> Iterator[_Number
     for batch in rest:
         records = iter(batch)
         if first := next(records, None):
-            if hint := _foreign(fields_of(Record("", first[1])) or {}):
-                origin.note(f"warning: this does not look like events: {hint}")
+            if hint := _foreign(fields_of(first[1]) or {}):
+                origin.caution(f"this does not look like events: {hint}")
             yield chain([first], records)
             break
     yield from rest
 
 
-def _foreign(fields: dict[str, Any]) -> str | None:
+def _foreign(fields: Fields) -> str | None:
     rules = "map and filter its records with [[formats.json_rules]] in the settings"
     if not fields or fields.keys() & {"interval", "elapsed", "type"}:
         return None
@@ -100,10 +99,8 @@ def _translated(batches: Iterable[_Numbered], translate: Translator, origin: Ori
             if event is not None:
                 taken += 1
                 yield number, event
-    origin.note(
-        f"{'' if taken else 'warning: '}the rules in [formats] matched {taken:,} of "
-        f"{counted(seen, 'record')}"
-    )
+    say = origin.note if taken else origin.caution
+    say(f"the rules in [formats] matched {taken:,} of {counted(seen, 'record')}")
     for rule in translate.unused if taken else ():
         origin.note(f"nothing matched the rule with {rule}")
     if seen == 1 and not taken:

@@ -13,6 +13,7 @@ import msgspec
 from srgm_stream.errors import EventError
 from srgm_stream.events import check_bounds
 from srgm_stream.formats.dates import AmbiguousDateError, Calendar
+from srgm_stream.formats.records import Fields
 from srgm_stream.settings.formats import EventField, FormatSettings, JsonRule, LogRule, Rule, Scalar
 
 NO_ARRIVAL = math.nan
@@ -44,8 +45,8 @@ class Translator:
         """The rules that have matched nothing so far."""
         return list(self._unused.values())
 
-    def __call__(self, data: bytes, arrival: float) -> bytes | None:
-        """Event JSON, or None to ignore the record. `arrival` is in epoch seconds."""
+    def __call__(self, data: bytes, arrival: float) -> bytes | Fields | None:
+        """The event, or None to ignore the record. `arrival` is in epoch seconds."""
         if (match := self._json_match(data) or self._log_match(data)) is None:
             return data if self._keeps_events and _is_event(data) else None
         rule, fields = match
@@ -141,8 +142,8 @@ def _find(value: Any, path: str) -> Any:
     return _find(value.get(head), rest) if rest else None
 
 
-def _event(rule: Rule, found: Mapping[str, Any], arrival: float, options: FormatSettings) -> bytes:
-    event: dict[str, Any] = {str(field): value for field, value in rule.event.items()}
+def _event(rule: Rule, found: Mapping[str, Any], arrival: float, options: FormatSettings) -> Fields:
+    event: Fields = {str(field): value for field, value in rule.event.items()}
     event |= {field: value for field, value in found.items() if value not in (None, "")}
     for field in ("interval", "elapsed"):
         if rule.unit and re.fullmatch(r"[0-9.e+-]+", text := str(event.get(field, "")).strip()):
@@ -151,7 +152,7 @@ def _event(rule: Rule, found: Mapping[str, Any], arrival: float, options: Format
     if isinstance(rule, JsonRule) and "failed" in found and "failed" not in event:
         raise EventError("invalid_field", f"the record has no value at {rule.fields['failed']!r}")
     if "interval" in event or "elapsed" in event or _plain(event.get("type")) in _TIMELESS:
-        return msgspec.json.encode(event)
+        return event
 
     if "timestamp" in event:
         calendar = Calendar(options.date_order, rule.time_format, options.timezone)
@@ -171,4 +172,4 @@ def _event(rule: Rule, found: Mapping[str, Any], arrival: float, options: Format
         )
     else:
         event["timestamp"] = arrival
-    return msgspec.json.encode(event)
+    return event

@@ -5,7 +5,6 @@ import codecs
 import glob
 import logging
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, takewhile
@@ -19,7 +18,7 @@ from srgm_stream.formats.detection import DOCUMENT_SUFFIXES, detect
 from srgm_stream.formats.files import read_opened
 from srgm_stream.formats.ids import digest, fields_of
 from srgm_stream.formats.opening import Opened, name_of, opened
-from srgm_stream.formats.records import Record, counted
+from srgm_stream.formats.records import Fields, Note, Record, counted
 from srgm_stream.formats.reports.builds import Builds, Found
 from srgm_stream.formats.reports.junit import NotAReportError
 from srgm_stream.formats.reports.reading import load_report, reports_in
@@ -32,7 +31,6 @@ log = logging.getLogger(__name__)
 _BATCH_RECORDS = 2000
 # A file that is broken, or has lost rows, may be in the middle of being written.
 _SETTLING_POLLS = 5
-_NUMBERED = re.compile(r"(.*, (?:line|row) )([0-9]+)", re.DOTALL)
 _BUILDS = "builds"
 
 
@@ -98,7 +96,7 @@ class _Watch:
         self._prefix = f"document:{self._path}\n"
         self._files: dict[str, _Read] | None = None
         self._builds = Builds()
-        self._doubts: dict[str, tuple[str, int, str]] = {}
+        self._unsettled: dict[str, tuple[str, int, str]] = {}
         self.status = StreamStatus(pattern, f"file:{self._path}", up=True, caught_up=False)
 
     async def poll(self, sink: Sink) -> None:
@@ -139,7 +137,7 @@ class _Watch:
         except (InputError, OSError) as error:
             return _Delivery(problems=[name_of(str(error))])
         keys = {ascii(path): path for path in paths}
-        self._doubts = {key: doubt for key, doubt in self._doubts.items() if key in keys}
+        self._unsettled = {key: wait for key, wait in self._unsettled.items() if key in keys}
         for key, path in keys.items():
             self._look_at(path, PurePath(path).relative_to(root), files.get(key, _Read()), found)
             if (read := found.files.get(key) or files.get(key)) and read.problem:
@@ -177,9 +175,9 @@ class _Watch:
             return
         if signature == before.signature:
             return
-        doubted, polls, cause = self._doubts.pop(key, ("", 0, ""))
-        polls = polls + 1 if doubted == signature else 0
-        # A file in doubt is tried again now and then, as the fault may have been the disk's.
+        last_signature, polls, cause = self._unsettled.pop(key, ("", 0, ""))
+        polls = polls + 1 if last_signature == signature else 0
+        # An unreadable file is tried again now and then, as the disk may have been to blame.
         if polls % _SETTLING_POLLS == 0:
             try:
                 read = msgspec.structs.replace(before, signature=signature)
@@ -188,7 +186,7 @@ class _Watch:
                 cause = f"{name_of(path)}: {error}"
             else:
                 return
-        self._doubts[key] = (signature, polls, cause)
+        self._unsettled[key] = (signature, polls, cause)
         found.waiting = True
         if polls >= _SETTLING_POLLS:
             found.problems.append(cause)
@@ -205,10 +203,10 @@ class _Watch:
         # How a table was read is worth saying once, not at each new row.
         level = logging.DEBUG if read.seen.events else logging.INFO
 
-        def note(sentence: str) -> None:
-            log.log(logging.WARNING if ": warning: " in sentence else level, "%s", sentence)
+        def log_note(note: Note) -> None:
+            log.log(logging.WARNING if note.is_caution else level, "%s", note)
 
-        with opened(path, options, note) as file:
+        with opened(path, options, log_note) as file:
             if not file.head and not settled:
                 raise InputError("is empty")
             kind = detect(file.head, path, options, has_rules=False)
@@ -221,7 +219,7 @@ class _Watch:
         name = file.origin.name
         new, gone, seen = changes(records, read.seen)
         # A sheet that cannot be read hides its failures until it is mended.
-        sheets = [r for r in records if not _NUMBERED.fullmatch(r.place)]
+        sheets = [r for r in records if not r.place.unit]
         problem = f"{sheets[0].place}: {sheets[0].data!s}" if sheets else None
         if problem and gone:
             raise InputError(problem.removeprefix(f"{name}, "))
@@ -267,13 +265,14 @@ def _whole_rows(file: Opened, options: FormatSettings) -> tuple[Opened, int]:
     return replace(file, head=ended[: 1 << 16], chunks=iter([ended])), len(text[end:].strip())
 
 
-def _numbered(record: Record) -> tuple[str, int, bytes | EventError]:
+def _numbered(record: Record) -> tuple[str, int, bytes | Fields | EventError]:
     """A record as a batch holds it: with its campaign inside, and a number apart from its place."""
     data = record.data
-    if not isinstance(data, bytes | EventError):
+    if not isinstance(data, bytes | dict | EventError):
         data = EventError("malformed", str(data))
-    elif record.campaign and (fields := fields_of(record)) and fields.get("campaign") is None:
-        data = msgspec.json.encode(fields | {"campaign": record.campaign})
-    if found := _NUMBERED.fullmatch(record.place):
-        return found[1], int(found[2]), data
-    return f"{record.place}:", 1, data
+    elif record.campaign and (fields := fields_of(data)) and fields.get("campaign") is None:
+        data = fields | {"campaign": record.campaign}
+    place = record.place
+    if place.unit:
+        return f"{place.name}, {place.unit} ", place.number, data
+    return f"{place.name}:", 1, data

@@ -1,4 +1,3 @@
-import json
 import os
 
 import pytest
@@ -192,7 +191,7 @@ def test_reports_given_one_by_one_are_still_one_build(tmp_path):
     paths = [str(tmp_path / name) for name in ("A.xml", "B.xml", "A.xml")]
     records = list(read_files(paths, FormatSettings(), print))
     assert len(records) == 2
-    assert len({json.loads(record.data)["stage"] for record in records}) == 1
+    assert len({record.data["stage"] for record in records}) == 1
 
 
 def test_a_broken_report_in_a_folder_is_an_error_of_its_own(tmp_path):

@@ -29,7 +29,7 @@ RECORD = {
 
 def translated(data, **options):
     event = translator(FormatSettings(**options), "/var/log/soak.log")(data, NOW)
-    return event and json.loads(event)
+    return json.loads(event) if isinstance(event, bytes) else event
 
 
 @pytest.mark.parametrize(

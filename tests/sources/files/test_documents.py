@@ -1,5 +1,3 @@
-import json
-
 import pytest
 
 from srgm_stream.settings.formats import FormatSettings
@@ -21,7 +19,7 @@ class Watcher(MemorySink):
 
     @property
     def events(self):
-        return [json.loads(record) for record in self.records if isinstance(record, bytes)]
+        return [record for record in self.records if isinstance(record, dict)]
 
     @property
     def errors(self):
@@ -29,7 +27,7 @@ class Watcher(MemorySink):
             f"{batch.place}{number}: {record}"
             for batch in self.batches
             for number, record in zip(batch.numbers, batch.records, strict=True)
-            if not isinstance(record, bytes)
+            if not isinstance(record, dict)
         ]
 
     async def poll(self, times=1):

@@ -7,7 +7,6 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from srgm_stream.cli.verdict import headline
 from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.release.wording import (
     MODEL_COLUMNS,
@@ -27,7 +26,7 @@ def print_summary(snapshots: Sequence[Snapshot], rejected: int, duplicates: int)
         console.width = 100
     for snapshot in sorted(snapshots, key=worst_first):
         readiness = snapshot.readiness
-        title = headline(snapshot.campaign, readiness.verdict, readiness.time_to_ready)
+        title = readiness.headline(snapshot.campaign)
         console.print(Text(title, _COLOURS[readiness.verdict]))
         for table in (
             _grid((_mark(finding), finding.text) for finding in findings(snapshot)),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srgm_stream.campaign.evidence import Evidence
-from srgm_stream.campaign.online import STRIDE, Online
+from srgm_stream.campaign.online import Online
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.base import Fits
 from srgm_stream.models.batch.registry import forecast_band, mean_curve
@@ -81,25 +81,22 @@ def growth(snapshot: Snapshot, evidence: Evidence) -> Growth:
 def replay(evidence: Evidence) -> Replay:
     """Feeds every event to new online models, and reads their estimates at the plotted points."""
     settings, rows = evidence.settings, evidence.rows
-    online, clock = Online(settings), evidence.clock()
-    points, done = [], 0
+    online = Online(settings, evidence.clock())
+    clock, points = online.clock, []
     for stop in (_sample(evidence.clock().advance(rows)[0]) + 1).tolist():
-        for start in range(done, stop, STRIDE):
-            if observations := clock.observe(rows[start : min(start + STRIDE, stop)]):
-                for model in (online.sequential, online.trend, online.forecast, online.rate):
-                    model.update(observations)
-        done = stop
-        trend = online.trend.estimate(clock.quiet)
+        online.feed(rows[online.rows : stop])
+        estimates = online.estimates()
+        trend = estimates["trend"]
         points.append(
             (
                 clock.test_time,
                 clock.failures,
-                online.forecast.estimate(clock.quiet, settings.mission_time).mtbf,
+                estimates["forecast"].mtbf,
                 online.mtbf_lower(clock.quiet, settings.release.confidence) or None,
                 trend.theta,
                 trend.theta_lower,
                 trend.theta_upper,
-                online.sequential.estimate().theta,
+                estimates["sequential"].theta,
                 trend.decay,
             )
         )

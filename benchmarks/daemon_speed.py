@@ -8,6 +8,7 @@ three turns each. Memory needs Linux.
 
 import asyncio
 import json
+import os
 import random
 import re
 import shutil
@@ -55,6 +56,12 @@ def wait_for_gauges(daemon, count):
 def peak_megabytes(daemon):
     status = Path(f"/proc/{daemon.process.pid}/status").read_text()
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+
+def cpu_seconds(daemon):
+    """Its own, without its workers'."""
+    fields = Path(f"/proc/{daemon.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def bare_file_loop(path):

@@ -1,0 +1,274 @@
+"""Does a newer commit give an older one's results, open its state, and keep its speed?
+
+python -m benchmarks.compare_commits [--older COMMIT] [--newer COMMIT] [--only PART ...]
+
+By default the last release is compared with the working tree. Where results differ on purpose,
+`--only ids file-state kafka-state` checks what must hold for every later commit. The public files
+are found through SRGM_REFERENCE_DIR. The exit code is 1 if any part finds a difference.
+"""
+
+import argparse
+import difflib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.commits import RELEASE, python_at
+from benchmarks.daemon_speed import cpu_seconds, events
+from tests.support.broker import Broker
+from tests.support.campaigns import mixed_stream
+from tests.support.daemon import Daemon, append, environment
+
+CONFIG = 'refit_interval = "100ms"\nrelease.mtbf = "1min"\nkafka.session_timeout = "6s"\n'
+INGEST_EVENTS, INGEST_TURNS = 200_000, 3
+INGEST_NOISE = 1.05
+"""The ratio of CPU times that two runs of one commit may show."""
+
+# Many commands in one process, since starting Python takes longer than most of them.
+RUN_COMMANDS = """
+import io, json, sys
+from srgm_stream.cli import main
+results, out = [], sys.stdout
+for arguments in json.load(sys.stdin):
+    sys.argv[1:], printed = arguments, io.BytesIO()
+    sys.stdout, sys.stderr = io.TextIOWrapper(printed, "utf-8"), io.StringIO()
+    try:
+        main()
+    except SystemExit as ended:
+        sys.stdout.flush()
+        results.append([ended.code or 0, printed.getvalue().decode()])
+    finally:
+        sys.stderr = sys.__stderr__
+json.dump(results, out)
+"""
+
+# The released demo's campaigns, without its pauses.
+DEMO = """
+import json, tomli_w
+from importlib import import_module
+from itertools import islice
+from random import Random
+demo = import_module("srgm_stream.cli.demo")
+campaigns = {"system-40": demo._system_40(), "growing": demo._growing(Random(1)),
+             "regressing": demo._regressing(Random(2)), "ci": demo._builds(Random(3))}
+stream = [{"campaign": name, **e} for name, s in campaigns.items() for e in islice(s, 200) if e]
+print(json.dumps([tomli_w.dumps({"campaigns": demo._TARGETS}), stream]))
+"""
+
+
+def public_files():
+    if not (folder := os.environ.get("SRGM_REFERENCE_DIR")):
+        sys.exit("SRGM_REFERENCE_DIR must name the folder that holds data/ and samples/")
+    found = [path for part in ("data", "samples") for path in Path(folder, part).rglob("*")]
+    files = sorted(str(path) for path in found if path.is_file() and path.suffix != ".md")
+    return files or sys.exit(f"{folder} has no files in data/ or samples/")
+
+
+def run_commands(python, commands):
+    """The exit code and standard output of each."""
+    output = subprocess.check_output(
+        [*python, "-c", RUN_COMMANDS], input=json.dumps(commands), text=True, env=environment()
+    )
+    return json.loads(output)
+
+
+def first_difference(older, newer):
+    lines = difflib.unified_diff(older.splitlines(), newer.splitlines(), n=0, lineterm="")
+    changed = [line[:300] for line in list(lines)[2:] if not line.startswith("@@")]
+    return f"{len(changed)} lines, such as\n    " + "\n    ".join(changed[:4])
+
+
+def daemon_of(python, folder, *flags, config=CONFIG):
+    return Daemon(folder, *flags, config=config, program=[*python, "-m", "srgm_stream"])
+
+
+def compare_analyze(older, newer, folder):
+    commands = [
+        ["analyze", path, form, "--skip-invalid"]
+        for path in public_files()
+        for form in ("--json", "--trace")
+    ]
+    before, after = run_commands(older, commands), run_commands(newer, commands)
+    print(f"  {len(commands)} runs, {sum(code == 0 for code, _ in before)} with results")
+    for command, (old_code, old), (new_code, new) in zip(commands, before, after, strict=True):
+        if old_code != new_code:
+            yield f"{' '.join(command)}: exit code {old_code} became {new_code}"
+        elif old != new:
+            yield f"{' '.join(command)}: {first_difference(old, new)}"
+
+
+def compare_ids(older, newer, folder):
+    """A file that the older commit has sent must be a duplicate when the newer sends it."""
+
+    def ids(printed):
+        sent = map(json.loads, printed.splitlines())
+        return [event["id"] for event in sent if event.get("type") not in ("fix", "caveat")]
+
+    commands = [["send", path, "--skip-invalid"] for path in public_files()]
+    before, after = run_commands(older, commands), run_commands(newer, commands)
+    print(f"  {sum(len(ids(printed)) for _, printed in before):,} events")
+    for command, (code, old), (_, new) in zip(commands, before, after, strict=True):
+        if code == 0 and old and ids(old) != ids(new):
+            yield f"{command[1]}: {len(set(ids(old)) ^ set(ids(new)))} ids are not in both"
+
+
+def compare_scrape(older, newer, folder):
+    with python_at(RELEASE) as release:
+        config, stream = json.loads(subprocess.check_output([*release, "-c", DEMO]))
+    append(path := folder / "demo.jsonl", stream)
+    moving = ("_timestamp_seconds", "srgm_refits_total", "srgm_refit_seconds", "process_")
+    scrapes = []
+    for name, python in ("older", older), ("newer", newer):
+        with daemon_of(python, folder / name, "--file", path, config=config) as daemon:
+            daemon.settled(len(stream), 600)
+            lines = daemon.get("/metrics")[1].splitlines()
+        series = [line for line in lines if line.startswith(("srgm_", "# TYPE srgm_"))]
+        steady = (s.rpartition(" ")[0] if any(m in s for m in moving) else s for s in series)
+        scrapes.append("\n".join(sorted(steady)))
+    print(f"  {len(scrapes[0].splitlines())} lines")
+    if scrapes[0] != scrapes[1]:
+        yield first_difference(*scrapes)
+
+
+def counts(daemon, accepted):
+    """What no correction of a model or a verdict may change, once `accepted` events are in."""
+
+    def caught_up():
+        time.sleep(0.2)
+        results = daemon.get("/readyz")[0] == 200 and daemon.results()
+        return results and results["accepted"] >= accepted and results
+
+    daemon.wait(caught_up, 300)
+    time.sleep(3)  # For anything that would be read a second time.
+    results = daemon.wait(caught_up, 300)
+    return {"accepted": results["accepted"], "rejected": results["rejected"]} | {
+        name: (each["events"], each["failures"], round(each["test_time"], 3))
+        for name, each in results["campaigns"].items()
+    }
+
+
+def check_upgrade(older, newer, folder, flags, write_part):
+    """The older reads two parts, and is stopped after one and killed after the other.
+
+    The newer must then hold the same, and after a third part what it gets from a fresh start.
+    `write_part(number)` returns the number of events written so far.
+    """
+    with daemon_of(older, folder / "upgraded", *flags) as daemon:
+        counts(daemon, write_part(0))
+        daemon.stop()
+        total = write_part(1)
+        stored = counts(daemon.start(), total)
+    if stored["accepted"] != total:
+        yield f"the older commit counted {stored['accepted']} events of {total}"
+    with daemon_of(newer, folder / "upgraded", *flags) as daemon:
+        if (opened := counts(daemon, total)) != stored:
+            yield f"stored {stored}\n  opened {opened}"
+        total = write_part(2)
+        resumed = counts(daemon, total)
+    with daemon_of(newer, folder / "fresh", *flags) as daemon:
+        fresh = counts(daemon, total)
+    print(f"  {stored['accepted']:,} events stored, {resumed['accepted']:,} after resuming")
+    if resumed != fresh or resumed["accepted"] != total:
+        yield f"wrote {total} events\n  resumed {resumed}\n  afresh {fresh}"
+
+
+def stream_parts():
+    stream = list(mixed_stream(6000, 9, 1))
+    return [stream[start : start + 2000] for start in range(0, 6000, 2000)]
+
+
+def check_file_state(older, newer, folder):
+    """A rotated log, a table that grows and a folder of reports."""
+    log, table, reports = folder / "events.jsonl", folder / "table.csv", folder / "reports"
+    table.write_text("campaign,interval,build,rig,fault\n")
+    reports.mkdir()
+    parts = stream_parts()
+
+    def write_part(number):
+        if number == 1:
+            log.rename(f"{log}.1")
+        append(log, parts[number])
+        with table.open("a") as file:
+            file.writelines(f"table,{n % 7 + 1},b{number},r{n % 2},f{n % 5}\n" for n in range(20))
+        (reports / f"build-{number}").mkdir()
+        (reports / f"build-{number}/unit.xml").write_text(
+            '<testsuite><testcase name="a"/><testcase name="b"><failure/></testcase>'
+            '<testcase name="c"><skipped/></testcase><testcase name="a"/></testsuite>'
+        )
+        return (number + 1) * (2000 + 20 + 1)
+
+    flags = ("--file", f"{log}*", "--file", table, "--file", reports)
+    yield from check_upgrade(older, newer, folder, flags, write_part)
+
+
+def check_kafka_state(older, newer, folder):
+    parts = stream_parts()
+    with Broker(folder / "kafka") as broker:
+        topic = broker.create_topic(partitions=4)
+
+        def write_part(number):
+            broker.produce(topic, ((e["campaign"], json.dumps(e).encode()) for e in parts[number]))
+            return (number + 1) * 2000
+
+        flags = ("--kafka", broker.hosts, "--topic", topic)
+        yield from check_upgrade(older, newer, folder, flags, write_part)
+
+
+def compare_ingest(older, newer, folder):
+    """The daemon's own CPU time, which a busy host disturbs less than the clock."""
+
+    def seconds(python, home):
+        path = home / "events.jsonl"
+        with daemon_of(python, home, "--file", path, config='release.mtbf = "1h"') as daemon:
+            daemon.wait(daemon.results)
+            started = cpu_seconds(daemon)
+            shutil.copy(source, home / "whole").rename(path)
+            daemon.wait(lambda: time.sleep(0.5) or daemon.get("/readyz")[0] == 200, 600)
+            daemon.wait(lambda: daemon.results()["accepted"] == INGEST_EVENTS)
+            return cpu_seconds(daemon) - started
+
+    append(source := folder / "source.jsonl", events(INGEST_EVENTS, 10, ids=True))
+    turns = [
+        (seconds(older, folder / f"older-{turn}"), seconds(newer, folder / f"newer-{turn}"))
+        for turn in range(INGEST_TURNS)
+    ]
+    before, after = map(min, zip(*turns, strict=True))
+    print(f"  {INGEST_EVENTS:,} events took {before:.2f} s of CPU, and now take {after:.2f} s")
+    if after > INGEST_NOISE * before:
+        yield f"an event costs {after / before:.2f} times as much"
+
+
+PARTS = {
+    "analyze": compare_analyze,
+    "scrape": compare_scrape,
+    "ids": compare_ids,
+    "file-state": check_file_state,
+    "kafka-state": check_kafka_state,
+    "ingest": compare_ingest,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--older", default=RELEASE, metavar="COMMIT")
+    parser.add_argument("--newer", metavar="COMMIT", help="the working tree by default")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    options = parser.parse_args()
+    failed = False
+    with python_at(options.older) as older, python_at(options.newer) as newer:
+        for part in options.only:
+            print(part, flush=True)
+            with tempfile.TemporaryDirectory() as folder:
+                differences = list(PARTS[part](older, newer, Path(folder)))
+            print("  " + "\n  ".join(differences or ["no difference"]), flush=True)
+            failed = failed or bool(differences)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

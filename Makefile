@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+JOBS ?= auto
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint generate kafka
@@ -7,8 +8,8 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed  ## Run the daemon on sample campaigns; ARGS="--listen HOST:PORT" moves it
 	@exec $(BIN)/srgm-stream demo $(ARGS)
 
-test: $(VENV)/installed-dev  ## Run the tests; ARGS go to pytest
-	$(BIN)/pytest $(ARGS)
+test: $(VENV)/installed-dev  ## Run the tests in JOBS processes; ARGS go to pytest
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadgroup $(ARGS)
 
 lint: $(VENV)/installed-dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

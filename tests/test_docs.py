@@ -1,7 +1,8 @@
 """The manual's examples run, its links lead somewhere, and its references match the code.
 
 A page's blocks run in order in an empty folder. A comment `<!-- saved as NAME -->` above a block
-writes it to that file first.
+writes it to that file first. Every command must exit 0, or with the code that a comment on its
+line states, as in `# exit 1`.
 """
 
 import os
@@ -23,11 +24,11 @@ from tests.support.daemon import environment
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- saved as (\S+) -->\n)?```(\w*)\n(.*?)^```", re.M | re.S)
+BASH = ("bash", "-eo", "pipefail")
 # These install software or need a service. Other tests cover installing, the demo and Kafka.
 NOT_RUN = re.compile(r"^(make|docker|kubectl|useradd|python3 -m venv|amtool) |--kafka|--url", re.M)
 
 # `run` would never return, so it is started, seen to read its sources, and stopped.
-# `gate` may give any verdict.
 STAND_IN = f"""#!{sys.executable}
 import subprocess, sys
 sys.path.insert(0, {str(ROOT)!r})
@@ -39,13 +40,30 @@ if command == "run":
         results = daemon.results()
         assert results["accepted"] and not results["rejected"], daemon.log()
         sys.exit(daemon.stop())
-code = subprocess.call([*COMMAND, command, *arguments])
-sys.exit(0 if command == "gate" and code == 1 else code)
+sys.exit(subprocess.call([*COMMAND, command, *arguments]))
 """
 
 
 def prose(page):
     return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def checking_exit_codes(script):
+    return re.sub(r"\s+# exit (\d+).*", r" && code=0 || code=$?; test $code = \1", script)
+
+
+@pytest.mark.parametrize(
+    ("script", "passes"),
+    [
+        ("(exit 1)  # exit 1: not ready", True),
+        ("(exit 1)  # exit 0: ready", False),
+        ("(exit 0)  # exit 3: unknown", False),
+        ("(exit 1)", False),
+    ],
+)
+def test_an_example_passes_only_with_the_exit_code_that_it_states(script, passes):
+    code = subprocess.call([*BASH, "-c", checking_exit_codes(f"{script}\ntrue")])
+    assert (code == 0) == passes
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -67,10 +85,10 @@ def test_the_examples_run(page, tmp_path):
         elif language == "jsonl":
             assert [decode_event(line.encode()) for line in text.splitlines()]
         elif language == "python" or (language == "sh" and not NOT_RUN.search(text)):
-            runner = [sys.executable] if language == "python" else ["bash", "-eo", "pipefail"]
-            done = subprocess.run(
-                [*runner, "-c", text], cwd=tmp_path, env=env, capture_output=True, text=True
-            )
+            command = [sys.executable, "-c", text]
+            if language == "sh":
+                command = [*BASH, "-c", checking_exit_codes(text)]
+            done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
             assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
 
 

@@ -24,5 +24,7 @@ def program(*names):
 def reference_dir():
     """The folder that holds data/, samples/ and reference/."""
     if not (folder := os.environ.get("SRGM_REFERENCE_DIR")):
-        pytest.skip("SRGM_REFERENCE_DIR does not name the folder of public data sets")
+        unavailable("SRGM_REFERENCE_DIR does not name the folder of public data sets")
+    if not Path(folder, "data").is_dir():
+        pytest.fail(f"SRGM_REFERENCE_DIR is {folder}, which has no folder data/")
     return Path(folder)

@@ -1,4 +1,4 @@
-"""The daemon's one writer: commits, checkpoints and deletions, in turn and off the event loop."""
+"""The one writer of the store. Commits, checkpoints and deletions take turns, in a thread."""
 
 import asyncio
 import logging
@@ -33,8 +33,8 @@ class Journal:
         self._state = state
         self._intake = Intake(state)
         self._thread = ThreadPoolExecutor(1, "store")
-        self._turn = asyncio.Lock()
-        self._level = True  # False while memory and the store may differ.
+        self._lock = asyncio.Lock()
+        self._in_sync = True  # False while memory and the store may differ.
         self._unsaved_events = 0
 
     def positions(self, prefix: str) -> Mapping[str, Position]:
@@ -51,8 +51,8 @@ class Journal:
         last_checkpoint = time.monotonic()
         while True:
             await asyncio.sleep(0.5)
-            async with self._turn:
-                self._level = False
+            async with self._lock:
+                self._in_sync = False
                 await self._write(self._delete_requested, asyncio.get_running_loop())
                 if time.monotonic() - last_checkpoint >= CHECKPOINT_SECONDS:
                     await self._checkpoint(least_events=0)
@@ -61,8 +61,8 @@ class Journal:
     async def close(self, patience_seconds: float) -> None:
         """Checkpoint as far as time allows. The journal is complete either way."""
         try:
-            async with asyncio.timeout(patience_seconds if self.problem is None else 0), self._turn:
-                if self._level:
+            async with asyncio.timeout(patience_seconds if self.problem is None else 0), self._lock:
+                if self._in_sync:
                     await self._checkpoint(least_events=0)
         except TimeoutError:
             log.info("stopping before every checkpoint is written; the journal is complete")
@@ -71,8 +71,8 @@ class Journal:
     async def _commit(
         self, batches: Sequence[Batch], positions: Mapping[str, Position | None]
     ) -> None:
-        async with self._turn:
-            self._level = False
+        async with self._lock:
+            self._in_sync = False
             commit = self._intake.take(batches, positions, time.time())
             await self._write(self._store.commit, commit)
             self._unsaved_events += sum(len(chunk.events) for chunk in commit.chunks)
@@ -93,7 +93,7 @@ class Journal:
             while due and time.monotonic() < deadline:
                 if due[-1].step() and not (tracked := due.pop()).unreadable:
                     made.append(_save(tracked))
-            self._level = False
+            self._in_sync = False
             await self._write(self._store.save, made)
 
     def _delete_requested(self, loop: asyncio.AbstractEventLoop) -> None:
@@ -114,7 +114,7 @@ class Journal:
             else:
                 if self.problem is not None:
                     log.info("the journal can be written again")
-                self.problem, self._level = None, True
+                self.problem, self._in_sync = None, True
                 return
 
 

@@ -8,7 +8,7 @@ from srgm_stream.campaign.event_log import EventLog
 from srgm_stream.campaign.evidence import Evidence, Refit
 from srgm_stream.campaign.online import Online
 from srgm_stream.durations import SECONDS
-from srgm_stream.errors import EventError
+from srgm_stream.errors import ArgumentError, EventError
 from srgm_stream.events import decode_event, encode_event
 from srgm_stream.settings import CampaignSettings
 
@@ -17,6 +17,8 @@ class Engine:
     """Events in, estimates out. It knows nothing of verdicts."""
 
     def __init__(self, name: str = "default", settings: CampaignSettings | None = None) -> None:
+        if not isinstance(name, str) or not isinstance(settings, CampaignSettings | None):
+            raise ArgumentError("a campaign takes a name as text, and a CampaignSettings")
         self.name = name
         self.settings = settings or CampaignSettings()
         self.log = EventLog(self.settings)

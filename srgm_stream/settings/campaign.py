@@ -1,11 +1,19 @@
 """The settings that may differ from one campaign to the next."""
 
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, ModelWrapValidatorHandler, field_validator, model_validator
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from srgm_stream.durations import SECONDS, UNIT_NAMES, TimeUnit
+from srgm_stream.errors import ArgumentError
 from srgm_stream.settings.base import UNIT_SECONDS, Duration, Probability, Seconds, Table
+from srgm_stream.settings.messages import explain
 from srgm_stream.settings.models import ModelSettings
 
 _SEVERITIES = (
@@ -56,6 +64,18 @@ class CampaignSettings(Table):
     """Give verdicts although events are known to be missing."""
     release: ReleaseSettings = ReleaseSettings()
     models: ModelSettings = ModelSettings()
+
+    if not TYPE_CHECKING:  # Type checkers are to see the fields as the arguments.
+
+        def __init__(self, /, **values):
+            try:
+                super().__init__(**values)
+            except ValidationError as error:
+                problems = explain(error, type(self))
+                raise ArgumentError("; ".join(text for _, text in problems)) from None
+
+        # Without this, `model_validate` would come here too, and lose the place of each problem.
+        __init__.__pydantic_base_init__ = True
 
     def ignored_severities(self) -> frozenset[str]:
         """The names below `min_severity`, in lower case."""

@@ -1,11 +1,13 @@
 import json
 import random
+from datetime import timedelta
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from srgm_stream import Campaign, EventError
+from srgm_stream import Campaign, CampaignSettings, EventError, SrgmError
 from srgm_stream.campaign import checkpoint, online
 from tests.support.campaigns import NOON, fed, gaps, mixed_stream, quiet, snapshot
 from tests.support.daemon import assert_close
@@ -121,3 +123,35 @@ def test_extreme_events_give_finite_figures_or_none(events):
         campaign.trace()
     campaign.refit()
     assert json.dumps(campaign.snapshot().document(), allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    "interval",
+    [timedelta(minutes=90), np.timedelta64(90, "m"), np.timedelta64(5400 * 10**9, "ns")],
+)
+def test_a_timedelta_is_a_duration_whatever_the_time_unit(interval):
+    assert snapshot([{"interval": interval}], time_unit="h").test_time == 5400
+
+
+@pytest.mark.parametrize("interval", [np.timedelta64("NaT", "s"), np.timedelta64(5), timedelta(-1)])
+def test_a_timedelta_without_a_length_is_refused(interval):
+    with pytest.raises(EventError):
+        fed([{"interval": interval}])
+
+
+def test_a_datetime64_is_a_timestamp_at_any_resolution():
+    moments = [np.datetime64("2026-03-02T10:00", "ns"), np.datetime64("2026-03-02T11:00", "s")]
+    assert snapshot([{"timestamp": moment} for moment in moments]).test_time == 3600
+
+
+@pytest.mark.parametrize(
+    ("make", "named"),
+    [
+        (lambda: CampaignSettings(release={"confidence": 95}), "release.confidence"),
+        (lambda: Campaign("a", {"time_unit": "h"}), "CampaignSettings"),
+    ],
+)
+def test_a_bad_argument_is_our_error_and_still_a_value_error(make, named):
+    with pytest.raises(SrgmError, match=named) as caught:
+        make()
+    assert isinstance(caught.value, ValueError)

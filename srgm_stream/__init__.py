@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from srgm_stream.models.batch.history import History as History
     from srgm_stream.models.batch.registry import fit_all as fit_all
     from srgm_stream.models.batch.registry import fit_model as fit_model
+    from srgm_stream.models.online.estimators import EmpiricalBayes as EmpiricalBayes
+    from srgm_stream.models.online.estimators import SequentialBayes as SequentialBayes
     from srgm_stream.release.campaign import Campaign as Campaign
     from srgm_stream.release.snapshot import Snapshot as Snapshot
     from srgm_stream.settings import CampaignSettings as CampaignSettings
@@ -20,10 +22,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "Campaign": "release.campaign",
     "CampaignSettings": "settings",
+    "EmpiricalBayes": "models.online.estimators",
     "EventError": "errors",
     "Fit": "models.batch.base",
     "History": "models.batch.history",
     "Question": "models.batch.base",
+    "SequentialBayes": "models.online.estimators",
     "Snapshot": "release.snapshot",
     "SrgmError": "errors",
     "fit_all": "models.batch.registry",

@@ -24,6 +24,6 @@ def check_config(
       srgm-stream check-config --config srgm.toml --campaign nightly-42
     """
     settings = load_settings(config)
-    settings.http.read_token()
+    settings.http.tokens_to_require(settings.listen)
     print(as_toml(settings if campaign is None else settings.for_campaign(campaign)), end="")
     note("the settings are valid")

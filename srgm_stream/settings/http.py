@@ -1,13 +1,16 @@
 """The [http] table, and the address to listen on."""
 
 import re
+from ipaddress import ip_address
 from pathlib import Path
-from typing import Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import SecretStr, model_validator
 
 from srgm_stream.errors import SettingsError
 from srgm_stream.settings.base import Table
+
+TokenName = Literal["token", "write_token"]
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -18,41 +21,93 @@ def split_address(address: str) -> tuple[str, int]:
     return found[1] or found[2] or "0.0.0.0", int(found[3])
 
 
+def is_loopback(host: str) -> bool:
+    """Whether a host is this machine whatever DNS says: `localhost`, or a loopback address."""
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Tokens(NamedTuple):
+    """What a daemon asks of its clients. None asks for nothing."""
+
+    read: str | None
+    write: str | None
+
+
 class HttpSettings(Table):
     token: SecretStr | None = None
-    """A bearer token that every route but /healthz and /readyz asks for, and `gate` sends."""
+    """The read token. Every route but the probes and /api/v1/events needs it; `gate` sends it."""
     token_file: Path | None = None
-    """A file that holds the token."""
+    """A file that holds the read token."""
+    accept_events: bool = False
+    """Take events at `POST /api/v1/events`."""
+    write_token: SecretStr | None = None
+    """The token that posting needs, and that `send` and `soak` send. It does not allow reading."""
+    write_token_file: Path | None = None
+    """A file that holds the write token."""
     cert_file: Path | None = None
     """A PEM certificate chain: serve HTTPS."""
     key_file: Path | None = None
     """Its private key, unless `cert_file` holds that too."""
     ca_file: Path | None = None
-    """The authority that `gate` trusts, in place of the system's."""
+    """The authority that `gate`, `send` and `soak` trust, in place of the system's."""
 
     def read_token(self) -> str | None:
-        """The token, from wherever it is kept."""
-        if self.token_file is not None:
-            try:
-                token = self.token_file.read_text(encoding="utf-8-sig")
-            except OSError as error:
+        """The read token, from wherever it is kept."""
+        return self._token("token")
+
+    def token_to_send(self, name: TokenName = "token") -> str | None:
+        """A client's token. An empty one is none, as CI gives for a secret that is not defined."""
+        return None if getattr(self, name) == SecretStr("") else self._token(name)
+
+    def tokens_to_require(self, listen: str) -> Tokens:
+        """A daemon's tokens. Any that would leave a route open by accident are refused."""
+        tokens = Tokens(self.read_token(), self._token("write_token"))
+        if self.accept_events and tokens.write is None:
+            if not is_loopback(split_address(listen)[0]):
                 raise SettingsError(
-                    f"http.token_file: {self.token_file}: {error.strerror}"
-                ) from None
+                    f"accepting events on {listen}, which is not loopback, needs http.write_token "
+                    "or http.write_token_file"
+                )
+            if tokens.read is not None:
+                raise SettingsError(
+                    "http.token never allows writing: to accept events, set http.write_token or "
+                    "http.write_token_file too"
+                )
+        if tokens.write is not None and tokens.write == tokens.read:
+            raise SettingsError("http.write_token must differ from http.token, which only reads")
+        return tokens
+
+    def _token(self, name: TokenName) -> str | None:
+        secret: SecretStr | None = getattr(self, name)
+        file: Path | None = getattr(self, f"{name}_file")
+        if file is not None:
+            try:
+                token = file.read_text(encoding="utf-8-sig").strip()
+            except OSError as error:
+                raise SettingsError(f"http.{name}_file: {file}: {error.strerror}") from None
             except UnicodeDecodeError:
-                raise SettingsError(f"http.token_file: {self.token_file} is not UTF-8") from None
-        elif self.token is not None:
-            token = self.token.get_secret_value()
+                raise SettingsError(f"http.{name}_file: {file} is not UTF-8") from None
+            origin = str(file)
+        elif secret is not None:
+            token = secret.get_secret_value().strip()
+            origin = f"SRGM_HTTP__{name.upper()}, its _FILE variant and the settings file"
         else:
             return None
-        if not re.fullmatch(r"[ -~]+", token.strip()):
-            raise SettingsError("http.token must be one line of ASCII, and not empty")
-        return token.strip()
+        if not re.fullmatch(r"[ -~]+", token):
+            raise SettingsError(
+                f"http.{name} must be one line of ASCII, and not empty: check {origin}"
+            )
+        return token
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.token is not None and self.token_file is not None:
             raise ValueError("set token or token_file, not both")
+        if self.write_token is not None and self.write_token_file is not None:
+            raise ValueError("set write_token or write_token_file, not both")
         if self.key_file is not None and self.cert_file is None:
             raise ValueError("key_file needs cert_file")
         return self

@@ -2,8 +2,9 @@
 
 import codecs
 import os
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,14 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 from srgm_stream.errors import SettingsError
 from srgm_stream.settings.messages import KeyPath, explain
 from srgm_stream.settings.root import Settings, merged
+from srgm_stream.settings.units import layer_units, with_units
 
 MAX_FILE_BYTES = 1 << 20
 _PREFIX = "SRGM_"
 
 
 class _Environment(Settings, BaseSettings):
-    model_config = SettingsConfigDict(
-        env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True
-    )
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_nested_delimiter="__")
 
 
 def load_settings(
@@ -34,16 +34,20 @@ def load_settings(
     `flags` is nested like the file. A flag that is None was not given.
     """
     config = config or os.environ.get(f"{_PREFIX}CONFIG")
+    file = _read_file(Path(config)) if config else {}
     layers = {
-        str(config): _read_file(Path(config)) if config else {},
-        f"{_PREFIX}* variables": _read_environment(),
+        str(config): file,
+        f"{_PREFIX}* variables": _read_environment(file),
         "command line": _given(flags or {}),
     }
+    values = list(layers.values())
     try:
-        settings = Settings.model_validate(merged(*layers.values()))
+        settings = Settings.model_validate(_with_empty_tokens(merged(*with_units(values))))
     except ValidationError as error:
         problems = (f"{_origin(layers, path)}{text}" for path, text in explain(error, Settings))
         raise SettingsError("\n".join(problems)) from None
+    units = zip(layer_units(values), values, strict=True)
+    settings._tables_unit = next((unit for unit, layer in units if "campaigns" in layer), None)
     for pattern in settings.campaigns:
         try:
             settings.for_campaign(pattern)
@@ -60,6 +64,21 @@ def _given(flags: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _with_empty_tokens(values: dict[str, Any]) -> dict[str, Any]:
+    """An empty variable counts as unset, unless that would leave a route without its token.
+
+    The token is then empty, which the daemon refuses: a secret that failed to expand must not
+    turn authentication off.
+    """
+    empty = {variable.upper() for variable, value in os.environ.items() if not value}
+    for token in ("token", "write_token"):
+        keys, http = {token, f"{token}_file"}, values.get("http", {})
+        named = any(f"{_PREFIX}HTTP__{key.upper()}" in empty for key in keys)
+        if named and isinstance(http, Mapping) and not keys & http.keys():
+            values = merged(values, {"http": {token: ""}})
+    return values
+
+
 def _origin(layers: Mapping[str, Mapping[str, Any]], path: KeyPath) -> str:
     for name, layer in reversed(list(layers.items())):
         table: Any = layer
@@ -70,7 +89,36 @@ def _origin(layers: Mapping[str, Mapping[str, Any]], path: KeyPath) -> str:
     return ""
 
 
-def _read_environment() -> dict[str, Any]:
+def _read_environment(file: Mapping[str, Any]) -> dict[str, Any]:
+    _refuse_misspelt_variables()
+    source = EnvSettingsSource(_Environment)
+    tables = file.get("campaigns")
+    source.env_vars = {
+        key: value
+        for variable, value in os.environ.items()
+        if value
+        for key in _as_keys(variable, tables if isinstance(tables, Mapping) else ())
+    }
+    try:
+        return source()
+    except pydantic_settings.SettingsError as error:
+        raise SettingsError(
+            f"{_PREFIX}* variables: {error}: a table or list must be JSON"
+        ) from None
+
+
+def _as_keys(variable: str, file_tables: Collection[str]) -> list[str]:
+    """A variable in lower case, but for a campaign's name: that is spelt as the file spells it."""
+    found = re.fullmatch(f"({_PREFIX}CAMPAIGNS__)(.+?)(__.*|)", variable, re.IGNORECASE)
+    if found is None:
+        return [variable.lower()]
+    before, name, after = found.groups()
+    same = [table for table in file_tables if table.casefold() == name.casefold()]
+    names = [name] if name in same or not same else same
+    return [f"{before.lower()}{each}{after.lower()}" for each in names]
+
+
+def _refuse_misspelt_variables() -> None:
     # Other programs set SRGM_* variables too (Kubernetes does, for a service of this name),
     # so only a near miss of one of ours is an error.
     known = list(Settings.model_fields)
@@ -88,12 +136,6 @@ def _read_environment() -> dict[str, Any]:
         else:
             continue
         raise SettingsError(f"{variable}: unknown setting (did you mean {_PREFIX}{meant.upper()}?)")
-    try:
-        return EnvSettingsSource(_Environment)()
-    except pydantic_settings.SettingsError as error:
-        raise SettingsError(
-            f"{_PREFIX}* variables: {error}: a table or list must be JSON"
-        ) from None
 
 
 def _read_file(path: Path) -> dict[str, Any]:

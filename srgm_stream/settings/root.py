@@ -1,13 +1,15 @@
 """The whole settings file."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import PrivateAttr, ValidationError, field_validator
 from pydantic_settings import NoDecode
 
+from srgm_stream.durations import TimeUnit
 from srgm_stream.errors import SettingsError
 from srgm_stream.events import canonical_name
 from srgm_stream.settings.base import Count, Seconds
@@ -46,6 +48,28 @@ def _inherited(settings: CampaignSettings, table: Mapping[str, Any]) -> dict[str
     return inherited
 
 
+class _Patterns:
+    """The keys of [campaigns], indexed so that a look-up does not visit every plain name."""
+
+    def __init__(self, keys: Collection[str]) -> None:
+        self._globs = [key for key in keys if any(mark in key for mark in "*?[")]
+        self._spellings: dict[str, list[str]] = {}
+        for key in keys:
+            self._spellings.setdefault(key.casefold(), []).append(key)
+
+    def matching(self, name: str) -> tuple[str, ...]:
+        """Those that apply to a campaign, in the order in which they do."""
+        same = self._spellings.get(name.casefold(), [])
+        globs = [glob for glob in self._globs if glob not in same and self._matches(name, glob)]
+        return (*globs, *([name] if name in same else same))
+
+    def _matches(self, name: str, glob: str) -> bool:
+        # A class such as [A-Z] is about case, and so is a pair such as "rc*" and "RC*".
+        if "[" in glob or any(fnmatchcase(name, g) for g in self._spellings[glob.casefold()]):
+            return fnmatchcase(name, glob)
+        return fnmatchcase(name.casefold(), glob.casefold())
+
+
 class Settings(CampaignSettings):
     """Every campaign's defaults, and what belongs to the daemon."""
 
@@ -61,6 +85,10 @@ class Settings(CampaignSettings):
     """How long an ended campaign stays in /metrics. It stays in the API until deleted."""
     refit_timeout: Seconds = 120.0
     """A refit that takes longer is abandoned, and its worker replaced."""
+    refit_workers: Count | None = None
+    """Processes that refit campaigns. Unset, one for each core that is allowed, up to 8."""
+    model_metrics: bool = True
+    """Whether /metrics has the `srgm_model_*` series, which are most of its size."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """The least severe message that is logged."""
     log_format: Literal["text", "json"] = "text"
@@ -69,21 +97,28 @@ class Settings(CampaignSettings):
     kafka: KafkaSettings = KafkaSettings()
     formats: FormatSettings = FormatSettings()
     campaigns: dict[str, dict[str, Any]] = {}  # noqa: RUF012
-    """Campaign settings by name or glob. Every match applies in order, the exact name last."""
+    """Campaign settings by name or glob, in any letter case. Every glob that matches applies in
+    order, then the name. Of tables that differ only by case, the one spelt as the campaign is."""
 
     _resolved: dict[tuple[str, ...], CampaignSettings] = PrivateAttr(default_factory=dict)
+    _tables_unit: TimeUnit | None = PrivateAttr(None)
+    """The unit in which [campaigns] was written, should a flag or variable have set another."""
 
     def for_campaign(self, name: str) -> CampaignSettings:
         """The defaults with every matching [campaigns] table laid over them."""
-        patterns = [key for key in self.campaigns if key != name and fnmatchcase(name, key)]
-        key = (*patterns, name) if name in self.campaigns else tuple(patterns)
+        key = self._patterns.matching(name)
         if key not in self._resolved:
             self._resolved[key] = self._resolve(key)
         return self._resolved[key]
 
+    @cached_property
+    def _patterns(self) -> "_Patterns":
+        return _Patterns(self.campaigns)
+
     def _resolve(self, patterns: tuple[str, ...]) -> CampaignSettings:
         shared = set(CampaignSettings.model_fields)
-        settings = CampaignSettings.model_validate(self.model_dump(include=shared))
+        written_in = {"time_unit": self._tables_unit or self.time_unit}
+        settings = CampaignSettings.model_validate(self.model_dump(include=shared) | written_in)
         for pattern in patterns:
             try:
                 table = self.campaigns[pattern]
@@ -92,7 +127,9 @@ class Settings(CampaignSettings):
             except ValidationError as error:
                 problems = explain(error, CampaignSettings, ("campaigns", pattern))
                 raise SettingsError("; ".join(text for _, text in problems)) from None
-        return settings
+        if any("time_unit" in self.campaigns[pattern] for pattern in patterns):
+            return settings
+        return settings.model_copy(update={"time_unit": self.time_unit})
 
     @field_validator("files", mode="before")
     @classmethod

@@ -1,5 +1,6 @@
 import os
 import tomllib
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -153,3 +154,91 @@ def test_a_campaign_may_choose_another_mixing_and_prior(load):
         .models
     )
     assert (models.empirical_bayes.rate, models.binomial.lines_of_code) == (None, None)
+
+
+@pytest.mark.parametrize("later", ["flag", "variable"])
+def test_another_time_unit_does_not_rescale_what_the_file_states_in_its_own(
+    load, monkeypatch, later
+):
+    if later == "variable":
+        monkeypatch.setenv("SRGM_TIME_UNIT", "s")
+    settings = load(
+        'time_unit = "h"\nmission_time = "0.5"\nrefit_interval = 5\nrelease.mtbf = 8\n'
+        "models.sequential.gap_unit = 2\n"
+        "[campaigns.plain]\nrelease.mtbf = 3\n"
+        '[campaigns."fast-*"]\ntime_unit = "min"\n[campaigns."*-1"]\nrelease.mtbf = 4\n',
+        {"time_unit": "s" if later == "flag" else None},
+    )
+    assert (settings.time_unit, settings.mission_time, settings.refit_interval) == ("s", 1800, 5)
+    assert settings.models.sequential.gap_unit == 7200
+    found = [settings.for_campaign(name) for name in ("other", "plain", "fast-1", "slow-1")]
+    assert [(each.time_unit, each.release.mtbf) for each in found] == [
+        ("s", 8 * 3600),
+        ("s", 3 * 3600),
+        ("min", 4 * 60),
+        ("s", 4 * 3600),
+    ]
+
+
+def test_a_file_that_states_no_unit_takes_the_flags(load):
+    settings = load("release.mtbf = 8\ncampaigns.x.release.mtbf = 2", {"time_unit": "h"})
+    assert (settings.release.mtbf, settings.for_campaign("x").release.mtbf) == (28_800, 7200)
+
+
+def test_each_layer_and_table_keeps_its_own_unit(load, monkeypatch):
+    monkeypatch.setenv("SRGM_TIME_UNIT", "min")
+    monkeypatch.setenv("SRGM_MISSION_TIME", "10")
+    monkeypatch.setenv("SRGM_CAMPAIGNS__X__TIME_UNIT", "ms")
+    text = 'time_unit = "h"\nrelease.mtbf = 8\n[campaigns.x]\ntime_unit = "d"\nrelease.mtbf = 1'
+    settings = load(text, {"time_unit": "s"})
+    assert (settings.release.mtbf, settings.mission_time) == (28_800, 600)
+    own = settings.for_campaign("x")
+    assert (own.time_unit, own.release.mtbf) == ("ms", 86_400)
+
+
+@pytest.mark.parametrize("file", ["", "campaigns.RC1", "campaigns.rc1"])
+def test_a_variable_reaches_its_campaign_in_any_case(load, monkeypatch, file):
+    monkeypatch.setenv("SRGM_CAMPAIGNS__RC1__RELEASE__MTBF", "100h")
+    settings = load(f'release.mtbf = "1h"\n{file and f"{file}.release.mtbf = 5"}')
+    targets = [settings.for_campaign(name).release.mtbf for name in ("RC1", "rc1", "RC2")]
+    assert targets == [360_000, 360_000, 3600]
+
+
+def test_tables_match_in_any_case_unless_they_tell_cases_apart(load, monkeypatch):
+    monkeypatch.setenv("SRGM_CAMPAIGNS__AB__RELEASE__MTBF", "7")
+    tables = {"rc1": 2, "nightly-*": 3, "x*": 4, "X*": 5, "ab": 6, "AB": 1, "[Q-Z]z": 8}
+    settings = load(
+        "release.mtbf = 1\n"
+        + "".join(f'campaigns."{key}".release.mtbf = {mtbf}\n' for key, mtbf in tables.items())
+    )
+    expected = {"RC1": 2, "Nightly-7": 3, "x1": 4, "X1": 5, "ab": 6, "AB": 7, "Qz": 8, "qz": 1}
+    assert {name: settings.for_campaign(name).release.mtbf for name in expected} == expected
+
+
+@pytest.mark.parametrize("name", ["token", "write_token"])
+@pytest.mark.parametrize("suffix", ["", "_FILE"])
+def test_an_empty_token_variable_stops_a_daemon_but_not_a_client(load, monkeypatch, name, suffix):
+    monkeypatch.setenv(f"SRGM_HTTP__{name.upper()}{suffix}", "")
+    http = load("").http
+    with pytest.raises(SettingsError, match=f"not empty: check SRGM_HTTP__{name.upper()}"):
+        http.tokens_to_require("127.0.0.1:0")
+    assert http.token_to_send(name) is None
+    assert "kept" in load(f'http.{name} = "kept"').http.tokens_to_require("127.0.0.1:0")
+
+
+@pytest.mark.parametrize(
+    ("listen", "tokens", "refusal"),
+    [
+        *((host, "", None) for host in ("127.0.0.1:1", "127.9.9.9:1", "[::1]:1", "localhost:1")),
+        *((host, "", "not loopback") for host in (":1", "0.0.0.0:1", "[::]:1", "ci.example:1")),
+        (":1", 'write_token = "w"', None),
+        ("127.0.0.1:1", 'token = "r"', "never allows writing"),
+        (":1", 'token = "same"\nwrite_token = "same"', "must differ"),
+    ],
+)
+def test_accepting_events_needs_a_write_token_unless_all_is_open_on_loopback(
+    load, listen, tokens, refusal
+):
+    http = load(f"[http]\naccept_events = true\n{tokens}").http
+    with pytest.raises(SettingsError, match=refusal) if refusal else nullcontext():
+        assert http.tokens_to_require(listen).read is None

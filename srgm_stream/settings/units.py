@@ -1,0 +1,63 @@
+"""Keeping a bare number in the time unit that it was written in, when a later layer sets another.
+
+`--time-unit s` says how to read events. It must not turn a file's `mtbf = 8` hours into seconds.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, get_args, get_type_hints
+
+from pydantic import BaseModel
+
+from srgm_stream.durations import SECONDS, UNIT_NAMES, TimeUnit, exact_duration, parse_duration
+from srgm_stream.settings.base import Duration
+from srgm_stream.settings.campaign import CampaignSettings
+from srgm_stream.settings.messages import nested_table
+
+Layer = Mapping[str, Any]
+
+
+def layer_units(layers: Sequence[Layer]) -> list[TimeUnit | None]:
+    """Each layer's unit: its own, else the nearest earlier layer's, else the nearest later's."""
+    stated = [_stated_unit(layer) for layer in layers]
+    return [
+        next(filter(None, (*stated[index::-1], *stated[index:])), None)
+        for index in range(len(layers))
+    ]
+
+
+def with_units(layers: Sequence[Layer]) -> list[Layer]:
+    """The layers, with a unit written out on each bare number that a later one would rescale."""
+    units = layer_units(layers)
+    result = []
+    for index, (layer, unit) in enumerate(zip(layers, units, strict=True)):
+        spelt = _spelt_out(layer, CampaignSettings, unit) if unit != units[-1] else dict(layer)
+        if isinstance(tables := layer.get("campaigns"), Mapping):
+            later = [each.get("campaigns") for each in layers[index + 1 :]]
+            spelt["campaigns"] = {
+                name: _spelt_out(table, CampaignSettings, _stated_unit(table))
+                if any(isinstance(each, Mapping) and _stated_unit(each.get(name)) for each in later)
+                else table
+                for name, table in tables.items()
+            }
+        result.append(spelt)
+    return result
+
+
+def _stated_unit(table: object) -> TimeUnit | None:
+    given = table.get("time_unit") if isinstance(table, Mapping) else None
+    return UNIT_NAMES.get(str(given).strip().lower())
+
+
+def _spelt_out(table: Any, model: type[BaseModel], unit: TimeUnit | None) -> Any:
+    """Values that are wrong stay as they are, for validation to name."""
+    if unit is None or not isinstance(table, Mapping):
+        return table
+    spelt = dict(table)
+    for key, hint in get_type_hints(model, include_extras=True).items():
+        if key in table and Duration in (hint, *get_args(hint)):
+            with suppress(ValueError):
+                spelt[key] = exact_duration(parse_duration(str(table[key]), SECONDS[unit]))
+        elif key in table and (nested := nested_table(hint)):
+            spelt[key] = _spelt_out(table[key], nested, unit)
+    return spelt

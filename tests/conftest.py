@@ -18,11 +18,13 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep tests that share a module's daemon or browser in one process, so that it starts once."""
+    """Keep tests that share a server in one xdist process, so that the server starts once."""
     for item in items:
         fixtures = getattr(item, "_fixtureinfo", None)
         definitions = fixtures.name2fixturedefs.values() if fixtures else ()
-        if any(each[-1].scope == "module" for each in definitions):
+        if "broker" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.xdist_group("kafka"))
+        elif any(each[-1].scope == "module" for each in definitions):
             item.add_marker(pytest.mark.xdist_group(item.nodeid.partition("::")[0]))
 
 

@@ -80,6 +80,10 @@ class CurrentRate:
         # A little more, so that rounding cannot leave the bound just short.
         return max(total - quiet, 0.0) + 1e-12 * max(total, target_mtbf)
 
+    def burstiness(self) -> float:
+        """How many of the latest failures carry the information of one independent failure."""
+        return self._weighed()[0]
+
     def latest(self, entries: int) -> Floats:
         """Gaps, counts and widths of the latest entries, simultaneous failures merged."""
         return self._recent.rows()[:, :entries]

@@ -14,6 +14,7 @@ False
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -22,6 +23,7 @@ from scipy.special import betainc, betaincinv
 
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.online.base import Observations, State
+from srgm_stream.models.online.onset import Onset, find_onset
 from srgm_stream.models.online.recent import KEPT, WINDOWS, Recent, deviances, dispersion, spans
 
 _LEVEL = 2.5e-4
@@ -54,6 +56,8 @@ class TrendEstimate(msgspec.Struct, frozen=True):
     """True exactly when `theta_upper` is below 1."""
     laplace: float | None = None
     """Over the whole campaign: standard normal at a constant rate, negative under growth."""
+    onset: Onset | None = None
+    """Where a decay began. `Trend.estimate` leaves it unset, since it knows nothing of builds."""
 
 
 class _Comparison(NamedTuple):
@@ -97,6 +101,12 @@ class Trend:
         if not math.isfinite(upper):
             return TrendEstimate(laplace=laplace)
         return TrendEstimate(theta, theta * shown.lower, upper, lowest < 1.0, laplace)
+
+    def onset(
+        self, failures: int, last_failure_time: float, builds: Sequence[tuple[str, float]] = ()
+    ) -> Onset | None:
+        """Where the rate most likely rose, supposing that it did. See `find_onset`."""
+        return find_onset(self._recent.rows(time_zero=False), failures, last_failure_time, builds)
 
     def state(self) -> State:
         return {"recent": self._recent.state(), "laplace": msgspec.to_builtins(self._laplace)}

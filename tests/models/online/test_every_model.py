@@ -16,6 +16,17 @@ from srgm_stream.models.online.sequential import Sequential
 from srgm_stream.models.online.trend import Trend
 
 
+def read_trend(model, quiet, _):
+    estimate = model.estimate(quiet)
+    return (
+        estimate.theta,
+        estimate.theta_lower,
+        estimate.theta_upper,
+        estimate.decay,
+        estimate.laplace,
+    )
+
+
 def read_forecast(model, quiet, unit):
     estimate = model.estimate(quiet, mission_time=unit)
     log_score = estimate.log_score and estimate.log_score + math.log(unit)
@@ -29,7 +40,7 @@ def read_rate(model, quiet, unit):
 
 
 READERS = {
-    Trend: lambda model, quiet, _: msgspec.structs.astuple(model.estimate(quiet)),
+    Trend: read_trend,
     Forecast: read_forecast,
     CurrentRate: read_rate,
     Sequential: lambda model, *_: msgspec.structs.astuple(model.estimate()),

@@ -11,8 +11,8 @@ from xxhash import xxh3_64_hexdigest
 
 from srgm_stream.campaign.engine import Engine
 from srgm_stream.campaign.event_log import EventLog, Summary
-from srgm_stream.campaign.evidence import Refit
 from srgm_stream.campaign.online import Savepoint
+from srgm_stream.campaign.refit import Refit
 from srgm_stream.campaign.timeline import ROW, Timeline
 from srgm_stream.models.online.registry import MODELS
 from srgm_stream.settings import CampaignSettings

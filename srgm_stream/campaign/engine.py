@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from srgm_stream.campaign.event_log import EventLog
-from srgm_stream.campaign.evidence import Evidence, Refit
+from srgm_stream.campaign.evidence import Evidence
 from srgm_stream.campaign.online import Online
+from srgm_stream.campaign.refit import Refit, refit
 from srgm_stream.durations import SECONDS
 from srgm_stream.errors import ArgumentError, EventError
 from srgm_stream.events import decode_event, encode_event
@@ -44,7 +45,7 @@ class Engine:
 
     def refit(self) -> None:
         """Fit the batch models here and now."""
-        self.last_refit = self.evidence().refit()
+        self.last_refit = refit(self.evidence())
 
     def evidence(self) -> Evidence:
         """A copy of the data, to fit or plot elsewhere."""

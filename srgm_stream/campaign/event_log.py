@@ -48,7 +48,6 @@ class EventLog:
         timeline: Timeline | None = None,
     ) -> None:
         self._settings = settings
-        self._ignored_severities = settings.ignored_severities()
         self.summary = Summary() if summary is None else summary
         self.timeline = Timeline() if timeline is None else timeline
         self.last_was_in_order = True
@@ -162,7 +161,7 @@ class EventLog:
     def _append(self, event: Event, at: float, id: int) -> None:
         kind = _ROW_KINDS.get(event.type, TICK)
         count = event.faults if kind == FAILURE else event.failures
-        if event.severity and event.severity.strip().lower() in self._ignored_severities:
+        if event.severity and self._settings.counts(event.severity) is False:
             count, kind = 0, TICK if kind == FAILURE else kind
         fault = 0 if event.fault is None else digest(event.fault)
         effort = math.nan if event.effort is None else event.effort

@@ -1,26 +1,13 @@
-"""A copy of a campaign's data, and the batch fits made from it, in this process or another."""
+"""A copy of a campaign's data, to fit or plot in this process or another."""
 
 from dataclasses import dataclass
 
-import msgspec
 import numpy as np
 
 from srgm_stream.campaign.clock import Clock
 from srgm_stream.campaign.timeline import COUNTS, FAILURE, Rows
-from srgm_stream.models.batch.base import Fits, Question
 from srgm_stream.models.batch.history import History
-from srgm_stream.models.batch.mixing_fit import fit_mixing
-from srgm_stream.models.batch.registry import MODELS, fit_all
-from srgm_stream.models.mixing import Mixing
 from srgm_stream.settings import CampaignSettings
-
-
-class Refit(msgspec.Struct, frozen=True):
-    """The batch results after a campaign's first `events` events."""
-
-    events: int
-    fits: Fits
-    mixing: Mixing | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,13 +48,3 @@ class Evidence:
             passed=np.array(self.passed, dtype=np.float64),
             failed=np.array(self.failed, dtype=np.float64),
         )
-
-    def refit(self) -> Refit:
-        """Fit every batch model. This is the slow part."""
-        settings = self.settings
-        question = Question(settings.mission_time, settings.horizon, settings.release.confidence)
-        options = {name: dict(table) for name, table in settings.models if name in MODELS}
-        fits = fit_all(self.history(), question, options)
-        bayes = settings.models.empirical_bayes
-        mixing = bayes.fixed() or fit_mixing(self.history(repeats=True), bayes.mixing)
-        return Refit(self.events, fits, mixing)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from srgm_stream.daemon.state import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, State, Tracked
 from srgm_stream.errors import EventError
-from srgm_stream.events import DEFAULT_CAMPAIGN, as_json
+from srgm_stream.events import DEFAULT_CAMPAIGN, Caveat, as_json
 from srgm_stream.formats.text.rules import translator
 from srgm_stream.release.campaign import Campaign
 from srgm_stream.sources.base import Batch, Position
@@ -55,7 +55,7 @@ class Intake:
 
     def _take_records(self, batch: Batch, commit: Commit, now: float) -> None:
         add = self._state.fleet.add
-        translate = None if batch.reread else self._translator(batch.origin)
+        translate = None if batch.reread or batch.posted else self._translator(batch.origin)
         chunks: dict[Campaign, Chunk] = {}
         miskeyed: set[Campaign] = set()
         keyed, default = batch.keys is not None, self._default_campaign
@@ -65,6 +65,8 @@ class Intake:
         ):
             if isinstance(record, EventError):
                 self._reject(commit, now, f"{batch.place}{number}", record, b"")
+                continue
+            if isinstance(record, Caveat):
                 continue
             received = produced if 0 < produced < now else now
             name = key.decode(errors="surrogateescape") if key else default

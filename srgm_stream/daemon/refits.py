@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Sequence
 
-from srgm_stream.campaign.evidence import Evidence
+from srgm_stream.campaign.refit import refit
 from srgm_stream.daemon.state import State, Tracked
 from srgm_stream.daemon.streams import Streams
 from srgm_stream.sources.base import Source
@@ -41,7 +41,7 @@ class Refits:
     async def _refit(self, tracked: Tracked) -> None:
         campaign, totals, started = tracked.campaign, self.totals, time.monotonic()
         try:
-            campaign.last_refit = await self._worker.call(Evidence.refit, campaign.evidence())
+            campaign.last_refit = await self._worker.call(refit, campaign.evidence())
         except WorkerError as error:
             log.error("campaign %r: the refit failed: %s", campaign.name, error)
             self.totals = RefitTotals(totals.completed, totals.errors + 1, totals.seconds)

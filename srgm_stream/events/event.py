@@ -1,21 +1,41 @@
 """What an event is, and the limits on one."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 
-EventType = Literal["failure", "progress", "counts", "trials", "start", "pause", "retract", "end"]
+EventType = Literal[
+    "failure", "progress", "counts", "trials", "start", "pause", "retract", "end", "fix", "caveat"
+]
 
 DEFAULT_CAMPAIGN = "default"
 MAX_EVENT_BYTES = 1 << 20
 MAX_NESTING = 64
 MAX_NAME_LENGTH = 256
+MAX_NAMED_TESTS = 1000
+MAX_COVARIATES = 32
 MAX_COUNT = 10**9
 MAX_SECONDS = 1e15
 MAX_EFFORT = 1e18
 
-TIMELESS = ("trials", "retract", "end")
+TIMELESS = ("trials", "retract", "end", "fix", "caveat")
 """The types that need no time."""
+
+
+class Caveat(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Something known about a campaign's input that bears on its verdict."""
+
+    kind: Literal["hole", "doubt", "warning", "side_by_side", "reused_id"]
+    """`side_by_side` says that the rigs' files were counted in order of arrival. `reused_id`
+    records a failure that was dropped for the id in `key`, though it differs from the first."""
+    cause: Annotated[str, msgspec.Meta(max_length=4096)] = ""
+    """In whole sentences. An empty one withdraws the caveat that has this `key`."""
+    campaign: str | None = None
+    """None stands for every campaign that the file or stream has fed."""
+    key: Annotated[str, msgspec.Meta(max_length=4096)] = ""
+    """A later caveat of this kind and key replaces the earlier."""
+    at: float | None = None
+    """For a hole, the campaign's clock where the record is missing, in seconds, if known."""
 
 
 class Event(msgspec.Struct, frozen=True, gc=False):
@@ -29,10 +49,22 @@ class Event(msgspec.Struct, frozen=True, gc=False):
     id: str | None
     fault: str | None
     severity: str | None
+    build: str | None = None
+    rig: str | None = None
+    date: float | str | None = None
+    """A timestamp that is only a label, as it was written."""
     faults: int = 1
     failures: int = 0
     effort: float | None = None
+    covariates: dict[str, float] | None = None
     stage: str = ""
     passed: int = 0
     failed: int = 0
+    skipped: int = 0
+    assumed_retries: int = 0
+    cut_short: bool = False
+    failed_tests: tuple[str, ...] = ()
+    flaky_tests: tuple[str, ...] = ()
     target: str = ""
+    effectiveness: float | None = None
+    caveats: tuple[Caveat, ...] = ()

@@ -4,11 +4,14 @@ import re
 import unicodedata
 from datetime import UTC, datetime
 
+from xxhash import xxh3_64_hexdigest
+
 from srgm_stream.durations import parse_duration
 from srgm_stream.errors import EventError
 from srgm_stream.events.event import MAX_COUNT, MAX_NAME_LENGTH, MAX_SECONDS
 from srgm_stream.events.wire import Amount, Label
 
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _RESOLUTION_SECONDS = 1e-9
 # As seconds this is the year 5138, and as milliseconds 1973.
 _MILLISECONDS_FROM = 1e11
@@ -30,9 +33,27 @@ def as_name(field: str, value: Label) -> str:
         raise invalid(field, "is missing or empty")
     if len(name) > MAX_NAME_LENGTH:
         raise EventError("over_limit", f"{field}: longer than {MAX_NAME_LENGTH} characters")
-    if not name.isprintable() and re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name):
+    if not name.isprintable() and _UNPRINTABLE.search(name):
         raise invalid(field, f"{name!r} holds a control character or is not UTF-8")
     return name
+
+
+def as_label(value: object) -> str | None:
+    """The name of a build, rig or test. No event is lost for one: it is tidied, or else ignored."""
+    if isinstance(value, str):
+        plain = value.isascii() and value.isprintable() and len(value) <= MAX_NAME_LENGTH
+        return (value.strip() or None) if plain else _tidied(value)
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else None
+
+
+def _tidied(text: str) -> str | None:
+    name = canonical_name(text)
+    if not name.isprintable():
+        name = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], name)
+    if len(name) > MAX_NAME_LENGTH:
+        # The hash keeps long names that begin alike apart.
+        name = f"{name[: MAX_NAME_LENGTH - 17]}…{xxh3_64_hexdigest(name.encode())}"
+    return name or None
 
 
 def as_number(field: str, value: Amount, most: float) -> float:

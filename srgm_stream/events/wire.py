@@ -7,6 +7,7 @@ from typing import Annotated, Any, get_args
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
 from srgm_stream.durations import as_seconds
 from srgm_stream.errors import EventError
@@ -16,6 +17,7 @@ from srgm_stream.events.event import (
     MAX_NAME_LENGTH,
     MAX_NESTING,
     TIMELESS,
+    Caveat,
     EventType,
 )
 
@@ -47,7 +49,9 @@ class WireEvent(msgspec.Struct, gc=False):
         Amount, _about("RFC 3339, or epoch seconds or milliseconds.", minimum=0)
     ] = None
     id: Annotated[Label, _about("A second event with this id in the campaign is dropped.")] = None
-    fault: Annotated[Label, _about("failure: the signature of the fault behind it.")] = None
+    fault: Annotated[
+        Label, _about("failure: the signature of the fault behind it. fix: the fault fixed.")
+    ] = None
     severity: Annotated[Label, _about("failure: compared with min_severity.")] = None
     faults: Annotated[
         Amount, _about("failure: the faults behind it.", minimum=1, maximum=MAX_COUNT)
@@ -55,31 +59,65 @@ class WireEvent(msgspec.Struct, gc=False):
     failures: Annotated[
         Amount, _about("counts: failures in the period.", minimum=0, maximum=MAX_COUNT)
     ] = None
-    effort: Annotated[Amount, _about("counts: test effort in the period.", minimum=0)] = None
+    effort: Annotated[Amount, _about("counts, progress: test effort in the period.", minimum=0)] = (
+        None
+    )
     stage: Annotated[
         Label, _about("trials: results of one stage add up.", maxLength=MAX_NAME_LENGTH)
     ] = None
     passed: Annotated[Amount, _about("trials: passes.", minimum=0, maximum=MAX_COUNT)] = None
     failed: Annotated[Amount, _about("trials: failures.", minimum=0, maximum=MAX_COUNT)] = None
     target: Annotated[Label, _about("retract: the id of the event withdrawn.")] = None
+    # These mean nothing in another JSON type or on another type of event, and are then ignored.
+    build: Annotated[Any, _about("What was under test. A string or number.")] = None
+    rig: Annotated[Any, _about("Where it ran. A string or number.")] = None
+    result: Annotated[Any, _about("Without a type: a word such as pass, fail or skipped.")] = None
+    status: Annotated[Any, _about("The same as result.")] = None
+    skipped: Annotated[Any, _about("trials: tests that did not run.")] = None
+    failed_tests: Annotated[Any, _about("trials: the names of the tests that failed.")] = None
+    flaky_tests: Annotated[Any, _about("trials: the names of those that passed on a retry.")] = None
+    assumed_retries: Annotated[
+        Any, _about("trials: failures left out on the guess that a repeated name was a retry.")
+    ] = None
+    cut_short: Annotated[Any, _about("trials: true if the run did not finish.")] = None
+    covariates: Annotated[Any, _about("counts: numbers by name.")] = None
+    effectiveness: Annotated[
+        Any, _about("fix: the share of the fault's failures that it removes, from 0 to 1.")
+    ] = None
+    caveats: Annotated[Any, _about("Holes, doubts and warnings that follow this event.")] = None
 
 
+class _KnownFieldsOnly(WireEvent, forbid_unknown_fields=True, gc=False):
+    pass
+
+
+FIELDS = frozenset(WireEvent.__struct_fields__)
+_decode_known = msgspec.json.Decoder(_KnownFieldsOnly).decode
 _decode_record = msgspec.json.Decoder(WireEvent).decode
+_decode_keys = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 def parse(data: EventData) -> WireEvent:
+    """The fields of an event, whose keys may be in any letter case."""
     try:
         if not isinstance(data, bytes):
-            return msgspec.convert(data, WireEvent)
+            return msgspec.convert(data if data.keys() <= FIELDS else _lowered(data), WireEvent)
         if len(data) > 2 * MAX_NESTING:
             check_bounds(data)
         if not data.isascii():
             data.decode()  # The decoder does not look inside fields that it skips.
-        return _decode_record(data)
+        try:
+            return _decode_known(data)
+        except msgspec.ValidationError:
+            texts = _decode_keys(data)
+        if (keys := "".join(texts)) == keys.lower():
+            return _decode_record(data)
+        known = {key: msgspec.json.decode(texts[key]) for key in texts if key.lower() in FIELDS}
+        return msgspec.convert(_lowered(known), WireEvent)
     except UnicodeDecodeError as error:
         raise EventError("malformed", f"not UTF-8 text (byte {error.start})") from None
     except msgspec.ValidationError as error:
-        found = re.fullmatch(r"(?:Expected .*, got `(\w+)`|(.*)) - at `\$\.(\w+)`", str(error))
+        found = re.fullmatch(r"(?:Expected .*, got `(\w+)`|(.*)) - at `\$\.(\w+).*`", str(error))
         if found is None:
             raise EventError("malformed", "an event must be a JSON object") from None
         cause = f"cannot be a JSON {found[1]}" if found[1] else found[2].lower()
@@ -89,8 +127,20 @@ def parse(data: EventData) -> WireEvent:
         raise EventError("malformed", f"not valid JSON: {cause}") from None
 
 
-def as_json(data: EventData) -> bytes:
-    """The text that the journal keeps."""
+def _lowered(fields: Mapping[str, Any]) -> dict[str, Any]:
+    lowered: dict[str, Any] = {}
+    for key, value in fields.items():
+        name = key.lower()
+        if value is not None and name in FIELDS and lowered.setdefault(name, value) != value:
+            raise EventError("invalid_field", f"{name}: two spellings of this key disagree")
+    return lowered
+
+
+def as_json(data: EventData | Caveat) -> bytes:
+    """The text that the journal keeps, and that a file or a topic can carry."""
+    if isinstance(data, Caveat):
+        named = {} if data.campaign is None else {"campaign": data.campaign}
+        data = {**named, "type": "caveat", "caveats": [replace(data, campaign=None)]}
     return data if isinstance(data, bytes) else msgspec.json.encode(data)
 
 
@@ -135,17 +185,19 @@ def event_schema() -> dict[str, Any]:
     def of_type(*types: str) -> dict[str, Any]:
         return {"properties": {"type": {"enum": list(types)}}, "required": ["type"]}
 
+    times = ("interval", "elapsed", "timestamp")
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **components["WireEvent"],
         "title": "srgm-stream event",
         "allOf": [
-            {"if": of_type(*TIMELESS), "else": having("interval", "elapsed", "timestamp")},
+            {"if": of_type(*TIMELESS), "else": having(*times, "result", "status")},
             {"if": of_type("counts"), "then": having("failures")},
             {
                 "if": of_type("trials"),
-                "then": {"required": ["stage"], **having("passed", "failed")},
+                "then": {"allOf": [having("stage", "build"), having("passed", "failed")]},
             },
             {"if": of_type("retract"), "then": having("target")},
+            {"if": of_type("fix"), "then": having("fault")},
         ],
     }

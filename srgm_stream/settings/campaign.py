@@ -1,18 +1,22 @@
 """The settings that may differ from one campaign to the next."""
 
+import math
+import re
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import (
     Field,
     ModelWrapValidatorHandler,
     ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     field_validator,
     model_validator,
 )
 
 from srgm_stream.durations import SECONDS, UNIT_NAMES, TimeUnit
 from srgm_stream.errors import ArgumentError
-from srgm_stream.settings.base import UNIT_SECONDS, Duration, Probability, Seconds, Table
+from srgm_stream.settings.base import UNIT_SECONDS, Count, Duration, Probability, Seconds, Table
 from srgm_stream.settings.messages import explain
 from srgm_stream.settings.models import ModelSettings
 
@@ -24,6 +28,20 @@ _SEVERITIES = (
     "critical|highest|fatal",
     "blocker",
 )
+_SEVERITY_NUMBER = re.compile(r"(?<![^\W_])(?:(?:severity|sev|priority|prio|level|[sp])[ -]?)?\d+")
+
+
+def _or_zero(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    return 0.0 if re.fullmatch(r"\s*0+(\.0*)?\s*[a-z]*\s*", str(value)) else handler(value)
+
+
+class CostSettings(Table):
+    fix_in_test: float | None = None
+    """The cost of fixing a fault found in testing."""
+    fix_in_field: float | None = None
+    """The cost of fixing one found after the release."""
+    test_per_time: float | None = None
+    """The cost of testing, for each `time_unit`."""
 
 
 class ReleaseSettings(Table):
@@ -35,6 +53,20 @@ class ReleaseSettings(Table):
     """The most faults that may be left to find."""
     pass_rate: Probability | None = None
     """The least acceptable pass rate of the latest stage."""
+    min_build_time: Annotated[Duration, WrapValidator(_or_zero)] | None = None
+    """Where builds are named, the latest one's own test time. Unset, the MTBF target; 0 is off."""
+    max_open_faults: Annotated[int, Field(ge=0)] | None = None
+    """The most faults that may be open, or have recurred since their fix."""
+    max_failing_tests: Annotated[int, Field(ge=0)] | None = None
+    """The most tests that may fail in the latest stage."""
+    max_new_fault_probability: Probability | None = None
+    """The highest acceptable chance that the next failure comes from a fault not yet seen."""
+    min_suite_share: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """The latest stage's trials, as a share of the median of the five before it. 0 is off."""
+    pass_window: Annotated[Count, Field(le=100_000)] = 1
+    """The latest stages that are pooled for `pass_rate`. Raise it where a build is one trial."""
+    strict: bool = False
+    """Bound the chance of ever passing software that misses a target, over any length of time."""
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     """The confidence of the one-sided bound that each check tests."""
 
@@ -61,8 +93,13 @@ class CampaignSettings(Table):
     severities: tuple[str, ...] = _SEVERITIES
     """The scale, lowest first. Names joined by a vertical bar rank equally."""
     accept_incomplete_history: bool = False
-    """Give verdicts although events are known to be missing."""
+    """Give verdicts in spite of holes in the history, and of doubts about its order or ids."""
+    rig_clocks: bool = False
+    """`elapsed` and timestamps run on a clock for each rig, and test time is their sum."""
+    fix_effectiveness: Annotated[float, Field(ge=0, le=1)] = 0.7
+    """The share of a fault's failures that a fix is projected to remove, unless it says."""
     release: ReleaseSettings = ReleaseSettings()
+    costs: CostSettings = CostSettings()
     models: ModelSettings = ModelSettings()
 
     if not TYPE_CHECKING:  # Type checkers are to see the fields as the arguments.
@@ -77,20 +114,39 @@ class CampaignSettings(Table):
         # Without this, `model_validate` would come here too, and lose the place of each problem.
         __init__.__pydantic_base_init__ = True
 
+    def mtbf_target(self) -> float | None:
+        """The MTBF that meets both `mtbf` and `reliability`. None if neither is set."""
+        mtbf, reliability = self.release.mtbf, self.release.reliability
+        implied = 0.0 if reliability is None else -self.mission_time / math.log(reliability)
+        return max(mtbf or 0.0, implied) or None
+
+    def counts(self, severity: str | None) -> bool | None:
+        """Whether a failure of this severity reaches `min_severity`. None if it is not listed."""
+        if self.min_severity is None:
+            return True
+        if (least := self._rank(self.min_severity)) is None:
+            raise ArgumentError(
+                f"min_severity {self.min_severity!r} is not among severities: "
+                + ", ".join(self.severities)
+            )
+        if severity is None or not severity.strip():
+            return True
+        return None if (rank := self._rank(severity)) is None else rank >= least
+
     def ignored_severities(self) -> frozenset[str]:
         """The names below `min_severity`, in lower case."""
-        if self.min_severity is None:
-            return frozenset()
-        below: set[str] = set()
-        for rank in self.severities:
-            names = {name.strip().lower() for name in rank.split("|")}
-            if self.min_severity.strip().lower() in names:
-                return frozenset(below)
-            below |= names
-        raise ValueError(
-            f"min_severity {self.min_severity!r} is not among severities: "
-            + ", ".join(self.severities)
-        )
+        names = (name.strip().lower() for rank in self.severities for name in rank.split("|"))
+        return frozenset(name for name in names if self.counts(name) is False)
+
+    def _rank(self, severity: str) -> int | None:
+        """A tracker's "2 - High" or "Major (S2)" ranks as its word does."""
+        scale = [{name.strip().lower() for name in rank.split("|")} for rank in self.severities]
+        text = severity.strip().lower()
+        for name in (text, _SEVERITY_NUMBER.sub(" ", text).strip(" -–—_:.,/()[]")):
+            for rank, names in enumerate(scale):
+                if name in names:
+                    return rank
+        return None
 
     @field_validator("time_unit", mode="before")
     @classmethod
@@ -106,7 +162,7 @@ class CampaignSettings(Table):
             settings = handler(_hoist_severity(data))
         finally:
             UNIT_SECONDS.reset(token)
-        settings.ignored_severities()
+        settings.counts(None)
         return settings
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from srgm_stream.errors import EventError
-from srgm_stream.events import EventData
+from srgm_stream.events import Caveat, EventData
 
 Position = dict[str, Any]
 """How far something has been read, in JSON types. It is stored, so its shape is a promise."""
@@ -21,7 +21,7 @@ class Batch:
     """The path or topic, which chooses the format."""
     place: str
     """What comes before a record's number in a message, such as "events.jsonl:"."""
-    records: Sequence[EventData | EventError] = ()
+    records: Sequence[EventData | Caveat | EventError] = ()
     """UTF-8 text, the fields that a reader made, or why a record could not be read."""
     numbers: Sequence[int] = ()
     """Each record's line number or offset."""
@@ -30,7 +30,12 @@ class Batch:
     times: Sequence[float] | None = None
     """When each record was produced, where the source knows, in epoch seconds."""
     reread: bool = False
-    """These are events already, from a document read whole again: duplicates are expected."""
+    """These are events already, from a document read whole again: duplicates are expected.
+
+    Its rejections make no holes: the source sends those as caveats, which it can withdraw.
+    """
+    posted: bool = False
+    """These are the events of one request. No rules apply to them."""
     lost: str | None = None
     """Why records before these are known to be missing, if they are."""
 
@@ -64,7 +69,7 @@ class Sink(Protocol):
 
     async def commit(
         self, batches: Sequence[Batch], positions: Mapping[str, Position | None]
-    ) -> None:
+    ) -> object:
         """Store records and positions together; None forgets a position.
 
         It returns once they are durable, however long that takes: this is the back-pressure.

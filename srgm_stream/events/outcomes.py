@@ -1,0 +1,24 @@
+"""The words that say how a test ended, in events and in tables alike."""
+
+from typing import Literal
+
+Outcome = Literal["passed", "failed", "skipped"]
+
+_WORDS: dict[Outcome, tuple[str, ...]] = {
+    "passed": ("pass", "passed", "success", "succeeded", "ok"),
+    "failed": (
+        *("fail", "failed", "failure", "error", "crash", "crashed", "hang", "broken"),
+        *("timeout", "timed out", "timed_out", "startup_failure"),
+    ),
+    "skipped": ("skip", "skipped", "blocked", "not run", "untested", "cancelled", "canceled"),
+}
+OUTCOMES: dict[str, Outcome] = {word: key for key, words in _WORDS.items() for word in words}
+
+
+def outcome_of(text: object) -> Outcome | None:
+    """What a word means, or None if it is no such word.
+
+    >>> outcome_of(" PASS "), outcome_of("timed out"), outcome_of("open")
+    ('passed', 'failed', None)
+    """
+    return OUTCOMES.get(text.strip().lower()) if isinstance(text, str) else None

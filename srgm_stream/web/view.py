@@ -1,7 +1,7 @@
 """The read-only view that the web layer has of a running daemon."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from srgm_stream.campaign.evidence import Evidence
@@ -46,6 +46,14 @@ class Overview:
     streams: Sequence[StreamStatus]
     store_problem: str | None
     refits: RefitTotals
+    unserved: int = 0
+    """Campaigns that this instance owns, but whose first snapshot is not made yet."""
+    reload_problem: str | None = None
+    """Why the last reload of the settings failed."""
+    model_metrics: bool = True
+    """The setting of that name."""
+    rejected_at: Mapping[str, float] = field(default_factory=dict)
+    """By reason, the time of the latest rejection."""
 
     def problems(self) -> list[str]:
         """Why the daemon is not ready, if it is not."""
@@ -56,6 +64,8 @@ class Overview:
                 found.append(f"{stream.source} is down: {cause}")
             elif stream.owned and not stream.caught_up:
                 found.append(f"catching up with {stream.source}")
+        if not found and self.unserved:
+            found.append(f"campaigns not served yet: {self.unserved:,}")
         if not found and any(view.catching_up for view in self.campaigns.values()):
             found.append("catching up with the events read")
         return list(dict.fromkeys(found))

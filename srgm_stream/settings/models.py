@@ -82,9 +82,15 @@ class BinomialSettings(Table):
         return self
 
 
+class CovariateSettings(Table):
+    columns: tuple[str, ...] | None = None
+    """The covariates to use, by name. Unset, all that the periods state."""
+
+
 class ModelSettings(Table):
     sequential: SequentialSettings = SequentialSettings()
     empirical_bayes: EmpiricalBayesSettings = EmpiricalBayesSettings()
     smith: SmithSettings = SmithSettings()
     multi_error: MultiErrorSettings = MultiErrorSettings()
     binomial: BinomialSettings = BinomialSettings()
+    covariate: CovariateSettings = CovariateSettings()

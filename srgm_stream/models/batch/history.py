@@ -1,5 +1,6 @@
 """The data that batch models are fitted to."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -34,6 +35,17 @@ def _amounts(name: str, values: ArrayLike, like: Floats | None = None) -> Floats
     return array
 
 
+def _covariates(given: Mapping[str, ArrayLike], rows: int) -> dict[str, Floats]:
+    try:
+        columns = {name: np.asarray(values, dtype=np.float64) for name, values in given.items()}
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        raise ArgumentError("covariates must map names to sequences of numbers") from None
+    for name, column in columns.items():
+        if column.shape != (rows,):
+            raise ArgumentError(f"covariate {name!r} must have {rows} entries, one for each row")
+    return columns
+
+
 @dataclass(frozen=True, slots=True)
 class History:
     """Rows in order of test time: failures at exact times, counted periods, or both.
@@ -54,6 +66,10 @@ class History:
     """Test effort spent in each row, where every row is a period that states it."""
     passed: Floats = field(default_factory=_empty)
     failed: Floats = field(default_factory=_empty)
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    """By name, a number for each row. NaN where the row does not state it."""
+    builds: tuple[tuple[str, float], ...] = ()
+    """Each build's name, and the test time at which it began."""
 
     def __post_init__(self) -> None:
         ends, passed = _amounts("ends", self.ends), _amounts("passed", self.passed)
@@ -67,6 +83,7 @@ class History:
                 checked[name] = _amounts(name, getattr(self, name), ends)
         for name, array in checked.items():
             object.__setattr__(self, name, array)
+        object.__setattr__(self, "covariates", _covariates(self.covariates, len(ends)))
         if not ends.all() or (ends[:-1] > ends[1:] * _ROUNDING).any():
             raise ArgumentError("ends must be above 0 and sorted")
         if ends.max(initial=0.0) > _amounts("total_time", [self.total_time])[0] * _ROUNDING:
@@ -85,7 +102,11 @@ class History:
 
     @classmethod
     def from_counts(
-        cls, durations: ArrayLike, counts: ArrayLike, efforts: ArrayLike | None = None
+        cls,
+        durations: ArrayLike,
+        counts: ArrayLike,
+        efforts: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
         """Failures counted in consecutive periods."""
         widths = _amounts("durations", durations)
@@ -94,7 +115,9 @@ class History:
         found = _amounts("counts", counts, widths)
         spent = None if efforts is None else _amounts("efforts", efforts, widths)
         ends = np.cumsum(widths)
-        return cls(ends, widths, found, found, float(ends.max(initial=0.0)), spent)
+        columns = _covariates({} if covariates is None else covariates, len(ends))
+        total_time = float(ends.max(initial=0.0))
+        return cls(ends, widths, found, found, total_time, spent, covariates=columns)
 
     @classmethod
     def from_stages(cls, passed: ArrayLike, failed: ArrayLike) -> Self:

@@ -63,12 +63,18 @@ class _Stages:
         exposure, added = self.exposure(left, more), left * (self._quiet + more)
         ways = gammaln(self.faults + met) - gammaln(self.faults) - gammaln(met + 1)
         terms: Floats = ways + xlogy(met, added / exposure)
-        return terms - self.faults * np.log1p(added / (self._time_to_failures + left * self._last))
+        return terms + self._log_none_met(left, more)
 
     def log_survival(self, left: Floats, more: float = 0.0) -> Floats:
         """ln [1 - I_p(n, N)]: no failure from the last one until `more` after the test's end."""
+        if self.next_faults == 1:
+            return self._log_none_met(left, more)
         survival: Floats = np.logaddexp.reduce(self.log_survival_terms(left, more))
         return survival
+
+    def _log_none_met(self, left: Floats, more: float) -> Floats:
+        until_last = self._time_to_failures + left * self._last
+        return -self.faults * np.log1p(left * (self._quiet + more) / until_last)
 
     def log_likelihood(self, left: Floats) -> Floats:
         # Each stage's m - i + 1 is taken relative to M(k)/t_r, so the sum tends to 0 as j grows.

@@ -9,6 +9,7 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -18,18 +19,22 @@ from numpy.typing import ArrayLike
 
 from srgm_stream.errors import ArgumentError
 from srgm_stream.models.arrays import Floats
-from srgm_stream.models.batch import binomial, multi_error, smith
-from srgm_stream.models.batch.base import Fit, Fits, Question
+from srgm_stream.models.batch import binomial, covariate, multi_error, smith, stage_growth
+from srgm_stream.models.batch.base import Comparison, Fit, Fits, Question
 from srgm_stream.models.batch.growth import families
+from srgm_stream.models.batch.growth.band import failures_to_come
 from srgm_stream.models.batch.growth.candidate import Candidate, GrowthModel, assess
 from srgm_stream.models.batch.growth.comparison import (
     Misfit,
     akaike_weights,
     compare,
-    failures_to_come,
+    long_quiet,
 )
+from srgm_stream.models.batch.growth.crow_amsaa import CrowAmsaa
 from srgm_stream.models.batch.growth.gaps import Geometric, JelinskiMoranda, LittlewoodVerrall
+from srgm_stream.models.batch.growth.lack_of_fit import lack_of_fit
 from srgm_stream.models.batch.growth.nhpp import PoissonModel
+from srgm_stream.models.batch.growth.release_cost import median_cheapest_time
 from srgm_stream.models.batch.history import History
 
 BatchModel = GrowthModel | Callable[..., Fit]
@@ -50,16 +55,21 @@ MODELS: Mapping[str, BatchModel] = MappingProxyType(
         "truncated_gumbel_min": PoissonModel(families.TRUNCATED_GUMBEL_MIN),
         "weibull": PoissonModel(families.WEIBULL),
         "musa_okumoto": PoissonModel(families.MUSA_OKUMOTO),
-        "crow_amsaa": PoissonModel(families.CROW_AMSAA),
+        "crow_amsaa": CrowAmsaa(),
         "jelinski_moranda": JelinskiMoranda(),
         "geometric": Geometric(),
         "littlewood_verrall": LittlewoodVerrall(),
         "smith": smith.fit,
         "multi_error": multi_error.fit,
         "binomial": binomial.fit,
+        "lloyd_lipow": stage_growth.lloyd_lipow,
+        "crow_discrete": stage_growth.crow_discrete,
+        "covariate": covariate.fit,
     }
 )
 
+_STAGE_MODELS = ("smith", "lloyd_lipow", "crow_discrete")
+"""Those that read the pass/fail stages."""
 _DEFAULT_QUESTION = Question()
 
 
@@ -86,9 +96,19 @@ def fit_all(
         name: msgspec.structs.replace(candidate.fit, weight=weights.get(name))
         for name, candidate in found.items()
     }
-    ranking = tuple(weights)
-    misfit = _misfit(fits, ranking, history)
-    return Fits(models=fits, comparison=compare(found, ranking, misfit, question.confidence))
+    return Fits(models=fits, comparison=_compare(found, fits, tuple(weights), history, question))
+
+
+@np.errstate(all="ignore")
+def with_new_stages(
+    fits: Fits, history: History, question: Question, options: Mapping[str, Mapping[str, Any]]
+) -> Fits:
+    """What `fit_all` gives for a history that differs from that of `fits` only in its stages."""
+    refitted = {
+        name: _candidate(name, history, question, options.get(name, {})).fit
+        for name in _STAGE_MODELS
+    }
+    return Fits(models=fits.models | refitted, comparison=fits.comparison)
 
 
 @np.errstate(all="ignore")
@@ -107,9 +127,8 @@ def forecast_band(
 ) -> tuple[Floats, Floats] | None:
     """Bounds, each at `confidence`, on the cumulative failures at future test times.
 
-    They take in Poisson noise, the error of each fit and the ranked models' disagreement. At a
-    time already past, both are the failures seen so far. `fits` are those of this history. None
-    where no model is ranked.
+    At a time already past, both are the failures seen so far. `fits` are those of this history.
+    None where no model is ranked.
     """
     ahead = np.maximum(np.append(0.0, times), history.total_time)
     weights, means = [], []
@@ -122,7 +141,9 @@ def forecast_band(
     if not weights or not seen:
         return None
     dispersion = _misfit(fits.models, fits.comparison.ranking, history).dispersion
-    to_come = failures_to_come(np.array(weights), np.transpose(means), seen, dispersion)
+    to_come = failures_to_come(
+        history, ahead[1:], np.array(weights), np.transpose(means), dispersion
+    )
     return seen + to_come.quantile(1 - confidence), seen + to_come.quantile(confidence)
 
 
@@ -180,9 +201,34 @@ def _plain(name: str, value: Any) -> Any:
         return value
     if isinstance(value, dict):
         return {key: _plain(key, entry) for key, entry in value.items()}
+    if isinstance(value, tuple):
+        return tuple(_plain(name, entry) for entry in value)
     if not math.isfinite(value):
         raise FloatingPointError(f"{name} is not finite")
     return float(value)
+
+
+def _compare(
+    found: Mapping[str, Candidate],
+    fits: Mapping[str, Fit],
+    ranking: tuple[str, ...],
+    history: History,
+    question: Question,
+) -> Comparison:
+    curves = [
+        partial(model.curve, fits[name].parameters, history)
+        for name in ranking
+        if isinstance(model := MODELS[name], PoissonModel)
+    ]
+    lack = lack_of_fit(history, curves)
+    objection = lack if lack and not long_quiet(history) else None
+    comparison = compare(
+        found, ranking, _misfit(fits, ranking, history), question.confidence, objection
+    )
+    cheapest, reason = median_cheapest_time([fits[name] for name in ranking], question.costs, lack)
+    return msgspec.structs.replace(
+        comparison, lack_of_fit=lack, cheapest_release_time=cheapest, cheapest_release_reason=reason
+    )
 
 
 def _misfit(fits: Mapping[str, Fit], ranking: tuple[str, ...], history: History) -> Misfit:

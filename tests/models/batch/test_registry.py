@@ -100,7 +100,7 @@ def test_too_few_failures_give_no_growth_curve_and_no_bound(case):
     assert fits.comparison.remaining_faults_upper is None
 
 
-def test_trials_alone_are_for_smith_alone():
+def test_trials_alone_are_for_the_stage_models_alone():
     fits = fit_all(History.from_stages([5, 9], [5, 1]))
     assert {fits.models[name].status for name in GROWTH_MODELS} == {"not_applicable"}
     assert fits.models["smith"].status == "ok"

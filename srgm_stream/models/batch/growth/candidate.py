@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -10,6 +11,7 @@ from msgspec.structs import replace
 
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.base import Fit, Question
+from srgm_stream.models.batch.growth.release_cost import cheapest_release_time
 from srgm_stream.models.batch.history import History
 from srgm_stream.models.batch.numerics.counts import CountMixture
 
@@ -41,6 +43,9 @@ class GrowthModel(Protocol):
     def curve(self, parameters: Parameters, history: History, times: Floats) -> Floats:
         """Fitted cumulative failures."""
 
+    def intensity(self, parameters: Parameters, history: History, times: Floats) -> Floats:
+        """The slope of that curve."""
+
 
 def too_few_failures(history: History, size: int) -> Candidate | None:
     """The answer of a model with `size` parameters to too few failures, or None with enough."""
@@ -70,6 +75,10 @@ def assess(model: GrowthModel, candidate: Candidate, history: History, question:
         bic=candidate.size * math.log(seen[-1]) - 2 * log_likelihood,
         goodness_of_fit=np.maximum(seen - fitted, fitted - before).max() / seen[-1],
     )
+    if question.costs is not None:
+        intensity = partial(model.intensity, fit.parameters, history)
+        cheapest = cheapest_release_time(intensity, history, question.costs)
+        fit = replace(fit, details=fit.details | {"cheapest_release_time": cheapest})
     if candidate.remaining is None or fit.remaining_faults is None:
         return fit
     remaining = candidate.remaining(1.0)

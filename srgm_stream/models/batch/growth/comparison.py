@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import chdtrc, gammainc, softmax
 
 from srgm_stream.models.arrays import Floats
-from srgm_stream.models.batch.base import Comparison
+from srgm_stream.models.batch.base import Comparison, LackOfFit
 from srgm_stream.models.batch.growth.candidate import Candidate
 from srgm_stream.models.batch.history import History
 from srgm_stream.models.batch.numerics.counts import CountMixture
@@ -60,13 +60,18 @@ class Misfit:
         noisy = freedom > 0 and chdtrc(freedom, deviance) < 0.05
         dispersion = deviance / freedom if noisy else 1.0
 
-        if history.total_time > 2 * history.ends[np.searchsorted(seen, total)]:
+        if long_quiet(history):
             return cls(dispersion)
         observed, expected = (
             np.maximum(total - cumulative, 0) / dispersion
             for cumulative in cuts(total - 2 ** np.arange(np.log2(total / 2)))
         )
         return cls(dispersion, bool((gammainc(observed, expected) < 1e-3).any()))
+
+
+def long_quiet(history: History) -> bool:
+    """Whether the last failure came in the first half of the test. No misfit then hides faults."""
+    return bool(history.total_time > 2 * history.ends[history.counts > 0][-1])
 
 
 def akaike_weights(
@@ -89,8 +94,12 @@ def compare(
     ranking: tuple[str, ...],
     misfit: Misfit,
     confidence: float,
+    objection: LackOfFit | None,
 ) -> Comparison:
-    """The remaining faults, with an interval that takes in the models' disagreement."""
+    """The remaining faults, with an interval that takes in the models' disagreement.
+
+    An `objection` to every curve leaves the upper bound unknown.
+    """
     if not ranking:
         return Comparison(reason="No growth model has an estimate yet.")
     admitted = {name: candidate for name, candidate in candidates.items() if not candidate.refuted}
@@ -107,34 +116,21 @@ def compare(
     lowers = [
         lower for interval in intervals if (lower := interval.bound(1 - confidence)) is not None
     ]
-    uppers = [float(interval.quantile(confidence)) for interval in intervals]
+    uppers = [interval.bound(confidence) for interval in intervals]
 
     unknown = None
-    if max(uppers) == np.inf:
-        names = [name for name, top in zip(plausible, uppers[1:], strict=True) if top == np.inf]
+    if None in uppers:
+        names = [name for name, top in zip(plausible, uppers[1:], strict=True) if top is None]
         which = ", ".join(names[:3]) or "several lesser models"
         unknown = f"the data allow an endless total of faults under {which}"
     elif misfit.relapse:
         unknown = "the latest failures are more than the best curve allows"
+    elif objection:
+        unknown = "no model fits the history"
     return Comparison(
         ranking=ranking,
         remaining_faults=mixture.bound(0.5),
         remaining_faults_lower=min(lowers, default=None),
-        remaining_faults_upper=None if unknown else max(uppers),
+        remaining_faults_upper=None if unknown else max(upper or 0.0 for upper in uppers),
         reason=unknown and f"The upper bound is unknown: {unknown}.",
     )
-
-
-def failures_to_come(
-    weights: Floats, means: Floats, failures: float, dispersion: float
-) -> CountMixture:
-    """Future failures, from each model's mean (a column each) after `failures` have been seen.
-
-    A mean is as uncertain as a log-linear trend through those failures is at the middle of the
-    forecast. The dispersion multiplies the whole variance.
-    """
-    leverage = np.minimum(1 + means / failures, 2)
-    relative_variance = dispersion * (1 + 3 * leverage**2) / failures + (
-        dispersion - 1
-    ) / np.maximum(means, 1e-9)
-    return CountMixture(weights / weights.sum(), means, 1 / relative_variance)

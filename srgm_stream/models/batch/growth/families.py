@@ -186,6 +186,16 @@ MUSA_OKUMOTO = Family(
     bounds=((-14,), (300,)),
     finite=False,
 )
+LEVELLING = Family(
+    names=("scale", "excess"),
+    hazard=lambda t, scale, excess: t / scale - excess * np.expm1(-t / scale),
+    log_density=lambda t, scale, excess: np.log1p(excess * np.exp(-t / scale)) - np.log(scale),
+    decode=lambda total_time, x, y: (total_time * np.exp(-x), np.exp(y)),
+    starts=lambda m: grid(np.arange(0, 5), np.arange(0, 6)),
+    bounds=((-1, -2), (8, 12)),
+    finite=False,
+)
+"""Growth that stalls: a constant rate, and an excess that dies away. Only outlooks use it."""
 CROW_AMSAA = Family(
     names=("shape", "reference_time"),
     hazard=lambda t, shape, reference: (t / reference) ** shape,

@@ -134,6 +134,20 @@ class _GapModel(ABC):
         curve[future] += self._ahead(parameters, gaps, times[future] - history.total_time)
         return np.asarray(curve)
 
+    def intensity(self, parameters: Parameters, history: History, times: Floats) -> Floats:
+        gaps = _Gaps.of(history, 1.0)
+        starts = np.append(0, history.ends[history.counts > 0])
+        row = np.searchsorted(starts, times, side="right") - 1
+        rates = self._rate(parameters, gaps.before[row], times - starts[row])
+        if (future := times > history.total_time).any():
+            spans = times[future] - history.total_time
+            reach = 1e-4 * times[future]
+            rise = self._ahead(parameters, gaps, spans + reach) - self._ahead(
+                parameters, gaps, spans
+            )
+            rates[future] = rise / reach
+        return rates
+
 
 def _log_rising(start: Floats, terms: Floats | float) -> Floats:
     """ln(start·(start + 1)·…), free of the cancellation in a difference of two log gammas."""

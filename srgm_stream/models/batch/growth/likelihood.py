@@ -6,6 +6,7 @@ log of the cumulative hazard, ln(-ln(1 - F(T))), and the signed root of its prof
 taken as standard normal. Given F, the remaining faults are negative binomial with mean n·(1 - F)/F.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -25,6 +26,9 @@ _MOST_LOG_HAZARD = 700.0
 _STEPS_A_SIDE = 5
 _MOST_STEPS = 40
 _NODES = 64
+_PROFILE_TOLERANCE = 0.05
+"""In log-likelihood. The Newton step that promises less is still taken, and leaves far less."""
+_LAST_STEP = 0.5
 
 _Profile = list[tuple[float, float]]
 """Log hazards, each with the root of its profile deviance."""
@@ -37,6 +41,7 @@ class Likelihood:
     family: Family
     sample: Sample
     _profiles: dict[tuple[int, float], _Profile] = field(default_factory=dict)
+    _remaining: dict[tuple[float, float], CountMixture] = field(default_factory=dict)
 
     @cached_property
     def _rows(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -66,7 +71,7 @@ class Likelihood:
             value, log_hazard = self.evaluate(points)
             return value - 0.01 * np.maximum(_PENALTY_FROM - log_hazard, 0) ** 3
 
-        bounds = np.array(self.family.bounds, dtype=np.float64)
+        bounds = self._bounds.copy()
         point, value = maximise(penalised, self.family.starts(self.sample.moments()), bounds)
         if self.family.flat_from is not None:
             # Where the likelihood is flat, rounding decides where a search stops. Take the bound.
@@ -78,8 +83,12 @@ class Likelihood:
 
     @cached_property
     def _at_maximum(self) -> tuple[float, float]:
-        value, log_hazard = self.evaluate(self.maximum[None])
-        return float(value[0]), float(log_hazard[0])
+        return self._described(self.maximum)[1:]
+
+    @property
+    def value(self) -> float:
+        """At the maximum."""
+        return self._at_maximum[0]
 
     @property
     def log_hazard(self) -> float:
@@ -96,7 +105,12 @@ class Likelihood:
 
         `dispersion` is how many times noisier than a Poisson process the failures are.
         """
-        reach, noise = _reach(confidence), dispersion**0.5
+        if (confidence, dispersion) not in self._remaining:
+            self._remaining[confidence, dispersion] = self._mix(_reach(confidence), dispersion)
+        return self._remaining[confidence, dispersion]
+
+    def _mix(self, reach: float, dispersion: float) -> CountMixture:
+        noise = dispersion**0.5
         # Where the deviance falls again further out, the nearer points take that lower value.
         below, above = (np.array(self._profile(side, reach * noise))[::-1] for side in (-1, 1))
         roots = np.concatenate(
@@ -131,41 +145,58 @@ class Likelihood:
                 log_hazard >= exhausted if side > 0 else log_hazard <= LEAST_LOG_HAZARD
             ):
                 break
-            starts = np.array([point, point + heading * step])
-            found = self._profile_point(
-                log_hazard + side * step, (reach / step) ** 2 / failures, starts
-            )
-            values, log_hazards = self.evaluate(found[None])
-            moved = side * float(log_hazards[0] - log_hazard)
-            if not (moved > 1e-3 * step and np.isfinite(values[0])):
+            target, penalty = log_hazard + side * step, (reach / step) ** 2 / failures
+            found, value, reached = self._profile_point(target, penalty, point, heading * step)
+            moved = side * (reached - log_hazard)
+            if not (moved > 1e-3 * step and math.isfinite(value)):
                 step /= 4  # which raises the penalty
                 continue
-            new_root = (2 * failures * max(top - float(values[0]), 0)) ** 0.5
+            new_root = (2 * failures * max(top - value, 0)) ** 0.5
             step *= min(max(reach / _STEPS_A_SIDE / (abs(new_root - root) + 1e-9), 0.3), 2.5)
             step = min(step, max(2.5, (log_hazard - exhausted) / 3))
             point, heading = found, (found - point) / moved
-            log_hazard, root = float(log_hazards[0]), new_root
+            log_hazard, root = reached, new_root
             path.append((log_hazard, root))
         return path
 
-    def _profile_point(self, target: float, penalty: float, starts: Floats) -> Floats:
-        """A point of the profile, found by penalising the log hazard's distance from `target`."""
+    def _profile_point(
+        self, target: float, penalty: float, previous: Floats, guess: Floats
+    ) -> tuple[Floats, float, float]:
+        """A point of the profile near the log hazard `target`, with its value and log hazard.
+
+        With a penalty on the distance from `target`, a maximum is the best at its own log hazard.
+        The search starts a step of `guess` from the profile's `previous` point.
+        """
 
         def penalised(points: Floats) -> Floats:
             value, log_hazard = self.evaluate(points)
             return value - penalty * (log_hazard - target) ** 2
 
-        bounds = np.array(self.family.bounds, dtype=np.float64)
-        tolerance = max(2e-3 / self.sample.failures, 1e-13)
-        point, value = maximise(penalised, starts, bounds, tolerance)
+        def search(*starts: Floats) -> tuple[Floats, float]:
+            return maximise(penalised, np.array(starts), self._bounds, tolerance, _LAST_STEP)
+
+        if len(previous) == 1 and np.abs(guess).max() > 0:  # Every point is on the profile.
+            return self._described(np.clip(previous + guess, *self._bounds))
+        tolerance = max(_PROFILE_TOLERANCE / self.sample.failures, 1e-13)
+        point, value = (
+            search(previous + guess)
+            if np.abs(guess).max() < 1
+            else search(previous, previous + guess)
+        )
         if (flat_from := self.family.flat_from) is not None and point[0] > flat_from + 1:
             # A search cannot leave the flat region by itself, so try from where that begins.
-            other, other_value = maximise(
-                penalised, np.array([[flat_from, point[1]]]), bounds, tolerance
-            )
+            other, other_value = search(np.array([flat_from, point[1]]))
             if other_value > value:
-                return other
-        return point
+                point = other
+        return self._described(point)
+
+    def _described(self, point: Floats) -> tuple[Floats, float, float]:
+        values, log_hazards = self.evaluate(point[None])
+        return point, float(values[0]), float(log_hazards[0])
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        return np.array(self.family.bounds, dtype=np.float64)
 
 
 def _reach(confidence: float) -> float:

@@ -33,7 +33,7 @@ _ENDLESS = "The likelihood keeps rising with the total of faults, which has no f
 _AT_EDGE = "The fit is at this family's limit, where it is the Goel-Okumoto curve."
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class PoissonModel:
     """A non-homogeneous Poisson process, fitted to exact times, counts or both."""
 
@@ -66,6 +66,11 @@ class PoissonModel:
         family = self.family
         hazards = family.hazard(times, *(parameters[name] for name in family.names))
         return parameters[family.amplitude] * (-np.expm1(-hazards) if family.finite else hazards)
+
+    def intensity(self, parameters: Parameters, history: History, times: Floats) -> Floats:
+        family = self.family
+        log_density = family.log_density(times, *(parameters[name] for name in family.names))
+        return parameters[family.amplitude] * np.exp(log_density)
 
     def _figures(self, point: Floats, history: History, question: Question) -> Fit:
         family, now = self.family, history.total_time

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -31,6 +31,7 @@ class CountMixture:
     masses: Floats
     means: Floats
     shapes: Floats
+    _bounds: dict[float, float] = field(default_factory=dict)
 
     @classmethod
     def blend(cls, parts: Iterable[tuple[float, "CountMixture"]]) -> Self:
@@ -57,7 +58,8 @@ class CountMixture:
 
     def bound(self, level: float) -> float | None:
         """The quantile of a single count, or None where it has no bound."""
-        count = float(self.quantile(level))
+        if (count := self._bounds.get(level)) is None:
+            count = self._bounds[level] = float(self.quantile(level))
         return count if np.isfinite(count) else None
 
 

@@ -1,12 +1,12 @@
-"""What MTBF has the software been shown to have *now*? The bound that readiness tests.
+"""What MTBF do the latest failures show? The estimate, and its lower bound.
 
 Failures and test time are discounted by each later failure, and the bound is the chi-squared
 bound of a demonstration test on what remains. Bursty failures carry less information, which
 widens it. When the latest failures contradict the past, they alone count. See docs/signals.md.
 
 >>> rate = CurrentRate()
->>> round(rate.quiet_needed(target_mtbf=1.0, quiet=0.0, confidence=0.95), 2)
-3.0
+>>> round(rate.mtbf_lower(quiet=3.0, confidence=0.95), 2)
+1.0
 >>> rate.update(Observations.from_gaps([10.0]))
 >>> round(rate.mtbf_lower(quiet=0.0, confidence=0.95), 2)
 2.11
@@ -20,7 +20,14 @@ from scipy.special import gammainc, gammaincinv
 
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.online.base import Observations, State
-from srgm_stream.models.online.recent import WINDOWS, Recent, deviances, dispersion, spans
+from srgm_stream.models.online.recent import (
+    COARSE_CLOCK,
+    WINDOWS,
+    Recent,
+    deviances,
+    dispersion,
+    spans,
+)
 
 _DISCOUNT = 0.93
 """The weight that the past keeps at each independent failure."""
@@ -28,8 +35,6 @@ _SURPRISE = 5e-4
 """Latest failures as unlikely as this at the discounted rate set the past aside."""
 _FEWEST = 2
 """Failures, after the one that opens it, in the shortest window that can do so."""
-_COARSE_CLOCK = 3
-"""With ties in so many entries, they are put down to the clock's tick."""
 _PRIOR_PAIRS = 2.0
 _PRIOR_DEVIANCE = 2.0
 
@@ -44,7 +49,7 @@ class _Sample(NamedTuple):
 
 
 class CurrentRate:
-    """The current MTBF, its lower bound, and the testing still needed to reach a target."""
+    """The current MTBF and its lower bound."""
 
     def __init__(self) -> None:
         self._recent = Recent()
@@ -69,16 +74,6 @@ class CurrentRate:
         return min(
             (time + quiet) / most for time, most, until in self._at(confidence) if quiet < until
         )
-
-    def quiet_needed(self, target_mtbf: float, quiet: float, confidence: float) -> float:
-        """Further failure-free test time until `mtbf_lower` reaches the target."""
-        if self.mtbf_lower(quiet, confidence) >= target_mtbf:
-            return 0.0
-        total = max(
-            min(target_mtbf * most - time, until) for time, most, until in self._at(confidence)
-        )
-        # A little more, so that rounding cannot leave the bound just short.
-        return max(total - quiet, 0.0) + 1e-12 * max(total, target_mtbf)
 
     def burstiness(self) -> float:
         """How many of the latest failures carry the information of one independent failure."""
@@ -143,7 +138,7 @@ def _weigh(rows: Floats, phi: float) -> list[_Sample]:
     failures = -math.expm1(log_discount * all_failures) / step
     time, recent_time = float(opening @ gaps), totals[0] - gaps
     if all_failures > gaps.size:
-        coarse = np.count_nonzero((counts > 1.0) & (widths == 0.0)) >= _COARSE_CLOCK
+        coarse = np.count_nonzero((counts > 1.0) & (widths == 0.0)) >= COARSE_CLOCK
         inside = spans(rows, gaps[gaps > 0.0].min() if coarse else 0.0)
         others = counts - 1.0
         weights = np.exp(log_discount * (later - others)) * -np.expm1(log_discount * others) / step

@@ -10,15 +10,18 @@ WINDOWS = np.array([0, 1, 2, 3, 5, 7, 10, 14, 20, 28, 40])
 """Where a change of rate is looked for: at the first failure of the entry so many entries back."""
 SHORTEST = 1e-30
 """A positive gap is taken as at least this, so that its logarithm and powers stay finite."""
+COARSE_CLOCK = 3
+"""With ties in so many entries, they are put down to the clock's tick."""
 
 _OUTLIER = 30.0
 """A deviance counts as at most this many medians, so that one spike does not pass for noise."""
 
 
 class Recent:
-    """The last `KEPT` entries, newest first. Simultaneous failures share one entry."""
+    """The last `kept` entries, newest first. Simultaneous failures share one entry."""
 
-    def __init__(self) -> None:
+    def __init__(self, kept: int = KEPT) -> None:
+        self._kept = kept
         self._rows: Floats = np.empty((3, 0))
         self.entries = 0
         """How many there have been, kept or not."""
@@ -31,7 +34,7 @@ class Recent:
         if np.count_nonzero(positive) < positive.size:
             rows = _merge_ties(rows)
         self.entries += rows.shape[1] - self._rows.shape[1]
-        self._rows = rows[:, :KEPT].copy()
+        self._rows = rows[:, : self._kept].copy()
 
     def rows(self, *, time_zero: bool = True) -> Floats:
         """Gaps, counts and widths. Only the oldest gap can be 0: failures at time zero."""
@@ -56,7 +59,7 @@ def _merge_ties(rows: Floats) -> Floats:
     return merged
 
 
-def spans(rows: Floats, tick: float) -> Floats:
+def spans(rows: Floats, tick: float | Floats) -> Floats:
     """Each entry's time from its first failure to its last.
 
     Failures are taken as evenly spread over their period, or over `tick` if simultaneous.
@@ -72,12 +75,12 @@ def deviances(gaps: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
     A deviance averages about 1 for a Poisson process, and about 1/k for gamma gaps of shape k.
     Neighbours share any slow trend, which so has little effect. The ratio is of mean gaps,
-    newer over older.
+    the first entry's over the second's.
     """
     own = np.log(gaps / counts)
     common = np.log((gaps[1:] + gaps[:-1]) / (counts[1:] + counts[:-1]))
-    newer, older = own[:-1], own[1:]
-    return 2.0 * (counts[:-1] * (common - newer) + counts[1:] * (common - older)), newer - older
+    first, second = own[:-1], own[1:]
+    return 2.0 * (counts[:-1] * (common - first) + counts[1:] * (common - second)), first - second
 
 
 def dispersion(deviance: Floats, count: float, prior: float, prior_pairs: float) -> float:

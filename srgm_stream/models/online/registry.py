@@ -13,6 +13,7 @@ from srgm_stream.models.online.base import OnlineModel
 from srgm_stream.models.online.current_rate import CurrentRate
 from srgm_stream.models.online.forecast import Forecast
 from srgm_stream.models.online.sequential import Sequential
+from srgm_stream.models.online.steady import Steady
 from srgm_stream.models.online.trend import Trend
 
 
@@ -24,6 +25,7 @@ class Setup:
     confidence: float
     options: Mapping[str, Mapping[str, Any]]
     """The [models] tables, by name."""
+    has_rate_target: bool = True
 
 
 def _own_estimate(model: Any, quiet: float, setup: Setup) -> Any:
@@ -49,4 +51,5 @@ MODELS: dict[str, Registered] = {
         lambda _: Forecast(), lambda model, quiet, setup: model.estimate(quiet, setup.mission_time)
     ),
     "rate": Registered(lambda _: CurrentRate(), None),
+    "steady": Registered(lambda setup: Steady(setup.has_rate_target), None),
 }

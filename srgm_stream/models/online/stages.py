@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import betaincinv, ndtr, rel_entr
 
 from srgm_stream.models.arrays import Floats
+from srgm_stream.models.online.strict import pass_rate_lower as strict_pass_rate_lower
 
 WINDOW = 50
 """The number of latest stages that `stage_decay` reads."""
@@ -49,16 +50,25 @@ def stage_decay(passed: Sequence[int], failed: Sequence[int]) -> bool:
     return False
 
 
-def pass_rate_lower(passed: int, failed: int, confidence: float) -> float:
-    """The exact one-sided lower bound of Clopper and Pearson."""
+def pass_rate_lower(
+    passed: int, failed: int, confidence: float, strict: bool = False, stage: int = 1
+) -> float:
+    """The exact one-sided lower bound of Clopper and Pearson.
+
+    The `strict` bound holds at every trial of every stage at once. It needs the `stage`'s number.
+    """
+    if strict:
+        return strict_pass_rate_lower(passed, failed, confidence, stage)
     return float(betaincinv(float(passed), failed + 1.0, 1.0 - confidence)) if passed else 0.0
 
 
-def passes_needed(passed: int, failed: int, target: float, confidence: float) -> int:
+def passes_needed(
+    passed: int, failed: int, target: float, confidence: float, strict: bool = False, stage: int = 1
+) -> int:
     """Further passes, with no failure, until `pass_rate_lower` reaches the target (at most 2⁶²)."""
 
     def enough(more: int) -> bool:
-        return pass_rate_lower(passed + more, failed, confidence) >= target
+        return pass_rate_lower(passed + more, failed, confidence, strict, stage) >= target
 
     most = 1
     while most < _MOST_PASSES and not enough(most):

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 from srgm_stream.models.online.base import Observations
@@ -58,22 +56,10 @@ def test_a_large_fleet_can_show_half_its_mtbf():
 
 def test_a_bad_past_is_outlived():
     rate = after(*[(1.0, count, 1.0) for count in (5000, 900, 100, 20, 5)])
-    assert 3.0 < rate.quiet_needed(1.0, 0.0, 0.95) < 50.0
+    assert rate.mtbf_lower(3.0, 0.95) < 1.0 < rate.mtbf_lower(50.0, 0.95)
 
 
 def test_failures_that_come_in_batches_need_a_longer_silence():
     gaps = np.random.default_rng(0).exponential(20.0, 30)
     batches = after(*[(gap, 100, 0.001) for gap in gaps])
-    assert batches.quiet_needed(1.0, 0.0, 0.95) > gaps.max()
-
-
-@given(
-    rows=st.lists(st.tuples(st.sampled_from([0, 0.01, 1, 7, 900]), st.integers(1, 9)), max_size=20),
-    target=st.floats(0.01, 1000),
-    quiet=st.floats(0, 10),
-)
-def test_the_quiet_needed_is_just_enough(rows, target, quiet):
-    rate = after(*[(gap, count, 0) for gap, count in rows])
-    needed = rate.quiet_needed(target, quiet, 0.9)
-    assert rate.mtbf_lower(quiet + needed, 0.9) >= target
-    assert needed < 1e-6 or rate.mtbf_lower(quiet + 0.99 * needed, 0.9) < target
+    assert batches.mtbf_lower(gaps.max(), 0.95) < 1.0

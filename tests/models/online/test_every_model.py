@@ -13,6 +13,7 @@ from srgm_stream.models.online.base import Observations
 from srgm_stream.models.online.current_rate import CurrentRate
 from srgm_stream.models.online.forecast import Forecast
 from srgm_stream.models.online.sequential import Sequential
+from srgm_stream.models.online.steady import Rule, Steady
 from srgm_stream.models.online.trend import Trend
 
 
@@ -35,11 +36,18 @@ def read_forecast(model, quiet, unit):
 
 
 def read_rate(model, quiet, unit):
-    times = model.mtbf(quiet), model.mtbf_lower(quiet, 0.95), model.quiet_needed(unit, quiet, 0.95)
+    times = model.mtbf(quiet), model.mtbf_lower(quiet, 0.95)
     return tuple(time and time / unit for time in times)
 
 
+def read_steady(model, quiet, unit):
+    rules = Rule(0.5 * unit), Rule(0.5 * unit, strict=True)
+    chances = (model.standing(rule, quiet).chance for rule in rules)
+    return *chances, *(model.quiet_needed(rule) / unit for rule in rules)
+
+
 READERS = {
+    Steady: read_steady,
     Trend: read_trend,
     Forecast: read_forecast,
     CurrentRate: read_rate,
@@ -103,7 +111,7 @@ def test_restoring_undoes_later_updates_and_leaves_the_state_alone(kind):
     assert json.dumps(state) == text
 
 
-@pytest.mark.parametrize("kind", [Trend, Forecast, CurrentRate])
+@pytest.mark.parametrize("kind", [Trend, Forecast, CurrentRate, Steady])
 @pytest.mark.parametrize("unit", [1e-6, 3600.0, 1e12])
 @pytest.mark.parametrize("seed", range(4))
 def test_nothing_depends_on_the_unit_of_time(kind, unit, seed):

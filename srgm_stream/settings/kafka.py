@@ -3,13 +3,16 @@
 import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import ConfigDict, Field, SecretStr, field_validator, model_validator
 
+from srgm_stream.errors import SettingsError
 from srgm_stream.settings.base import Seconds, Table
 
 _HOST = re.compile(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::([0-9]{1,5}))?", re.ASCII)
 _TOPIC = re.compile(r"[\w.-]{1,249}", re.ASCII)
+_EXTENSION = re.compile(r"(?!auth=)[A-Za-z]+=[ -~]+")  # RFC 7628, section 3.1.
 
 
 class KafkaSettings(Table):
@@ -25,22 +28,41 @@ class KafkaSettings(Table):
     """Instances in one consumer group share the topic's partitions."""
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
     """As in Kafka's own clients."""
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
     """For the two SASL protocols."""
     username: str | None = None
-    """For the two SASL protocols."""
+    """For PLAIN and SCRAM."""
     password: SecretStr | None = None
     """The user's password. It is never printed."""
     password_file: Path | None = None
     """A file that holds the password, in its place. It is read again at each reconnection."""
+    oauth_token_url: str | None = None
+    """For OAUTHBEARER: the endpoint that gives an access token for client credentials."""
+    oauth_client_id: str | None = None
+    """The client that asks for the token."""
+    oauth_client_secret: SecretStr | None = None
+    """The client's secret. It is never printed."""
+    oauth_client_secret_file: Path | None = None
+    """A file that holds the secret, in its place. It is read again for each new token."""
+    oauth_scope: str | None = None
+    """The scopes to ask for, joined by spaces."""
+    oauth_audience: str | None = None
+    """The audience to ask for, where the endpoint needs one."""
+    oauth_extensions: dict[str, str] | None = None
+    """SASL extensions that go to the broker with the token, by name."""
+    oauth_ca_file: Path | None = None
+    """PEM certificates to trust for the token endpoint. Unset, the system's are trusted."""
     ca_file: Path | None = None
     """PEM certificates to trust for TLS. Unset, the system's are trusted."""
     cert_file: Path | None = None
     """A PEM client certificate, for brokers that ask for one."""
     key_file: Path | None = None
     """Its unencrypted PEM key, unless `cert_file` holds that too."""
+    strict_certificates: bool | None = None
+    """Whether a certificate must follow RFC 5280 strictly. Unset, it must from Python 3.13 on."""
     session_timeout: Annotated[Seconds, Field(ge=1, le=1800)] = 10.0
-    """Seconds of silence after which a broker counts as down, and an instance as gone."""
+    """Seconds of silence after which a broker counts as down, and an instance as gone. A
+    default broker takes 6 or more."""
 
     @field_validator("hosts", mode="before")
     @classmethod
@@ -69,12 +91,56 @@ class KafkaSettings(Table):
     def _any_case(cls, value: object) -> object:
         return value.upper() if isinstance(value, str) else value
 
+    @field_validator("password", "oauth_client_secret")
+    @classmethod
+    def _not_empty(cls, value: SecretStr | None) -> SecretStr | None:
+        if value is not None and not value.get_secret_value().strip():
+            raise ValueError("must not be empty")
+        return value
+
+    @field_validator("oauth_token_url")
+    @classmethod
+    def _token_url(cls, value: str | None) -> str | None:
+        try:
+            url = urlsplit(value or "")
+            valid = url.scheme in ("https", "http") and url.hostname and url.port != 0
+        except ValueError:  # Its message would repeat the text.
+            valid = False
+        if value is not None and not valid:
+            raise ValueError("must be an https:// or http:// URL")
+        if valid and ("@" in url.netloc or "secret" in url.query.lower()):
+            raise ValueError("must hold no password: use oauth_client_secret")
+        return value
+
+    @field_validator("oauth_extensions")
+    @classmethod
+    def _extensions(cls, value: dict[str, str] | None) -> dict[str, str] | None:
+        for name, text in (value or {}).items():
+            if not name.isalpha() or not _EXTENSION.fullmatch(f"{name}={text}"):
+                raise ValueError("needs names of letters, other than auth, and printable values")
+        return value
+
+    @model_validator(mode="after")
+    def _oauth_is_consistent(self) -> Self:
+        if self.sasl_mechanism == "OAUTHBEARER" and not self.uses_sasl:
+            raise ValueError("OAUTHBEARER needs security_protocol SASL_SSL or SASL_PLAINTEXT")
+        given = [name for name, value in self if name.startswith("oauth_") and value is not None]
+        if given and not self.uses_oauth:
+            raise ValueError(f'{given[0]} needs sasl_mechanism = "OAUTHBEARER"')
+        has_secret = self._has_secret("oauth_client_secret")
+        if self.uses_oauth and not (self.oauth_token_url and self.oauth_client_id and has_secret):
+            raise ValueError(
+                "OAUTHBEARER needs oauth_token_url, oauth_client_id, and oauth_client_secret or "
+                "oauth_client_secret_file"
+            )
+        if self.uses_oauth and (self.username or self._has_secret("password")):
+            raise ValueError("OAUTHBEARER takes no username or password")
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        has_password = self.password is not None or self.password_file is not None
-        if self.password is not None and self.password_file is not None:
-            raise ValueError("set password or password_file, not both")
-        if self.uses_sasl and not (self.username and has_password):
+        has_password = self._has_secret("password")
+        if self.uses_sasl and not self.uses_oauth and not (self.username and has_password):
             raise ValueError(
                 f"{self.security_protocol} needs username, and password or password_file"
             )
@@ -95,5 +161,30 @@ class KafkaSettings(Table):
         return self.security_protocol.startswith("SASL")
 
     @property
+    def uses_oauth(self) -> bool:
+        return self.sasl_mechanism == "OAUTHBEARER"
+
+    @property
     def uses_tls(self) -> bool:
         return self.security_protocol.endswith("SSL")
+
+    def read_secret(self, name: Literal["password", "oauth_client_secret"]) -> str:
+        """The secret itself, or what its file holds now. Empty only if neither is set."""
+        secret: SecretStr | None = getattr(self, name)
+        file: Path | None = getattr(self, f"{name}_file")
+        if file is None:
+            return secret.get_secret_value() if secret else ""
+        try:
+            text = file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+        except (OSError, UnicodeDecodeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "not UTF-8 text"
+            raise SettingsError(f"kafka.{name}_file {file}: {cause}") from None
+        if not text.strip():
+            raise SettingsError(f"kafka.{name}_file {file}: it is empty")
+        return text
+
+    def _has_secret(self, name: str) -> bool:
+        given = [getattr(self, each) is not None for each in (name, f"{name}_file")]
+        if all(given):
+            raise ValueError(f"set {name} or {name}_file, not both")
+        return any(given)

@@ -1,4 +1,4 @@
-"""A real Apache Kafka for tests: one KRaft node on loopback, with jars that Maven fetches.
+"""A real Apache Kafka for tests: KRaft nodes on loopback, with jars that Maven fetches.
 
 `python -m tests.support.broker` runs one on 127.0.0.1:9092 until it is interrupted.
 With SRGM_TEST_KAFKA=host:port, tests use that cluster, and those that must control it skip.
@@ -8,6 +8,7 @@ import asyncio
 import base64
 import contextlib
 import hashlib
+import json
 import os
 import shutil
 import signal
@@ -17,6 +18,7 @@ import sys
 import tempfile
 import time
 import uuid
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -30,9 +32,17 @@ from tests.support import needs
 
 USERNAME = "reader"
 PASSWORD = "only-for-tests"
+TOKEN_ISSUER, TOKEN_AUDIENCE = "test-issuer", "test-broker"
 
 _POM = Path(__file__).with_name("kafka-pom.xml")
-_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+_SECURED_LISTENERS = {
+    "SSL": "SSL",
+    "SASL_PLAINTEXT": "SASL_PLAINTEXT",
+    "SASL_SSL": "SASL_SSL",
+    "WRONG_ADDRESS": "PLAINTEXT",  # It advertises a port where nothing listens.
+    "WRONG_NAME": "SSL",  # It advertises a name that the certificate lacks.
+}
+_OAUTH = "org.apache.kafka.common.security.oauthbearer"
 _PLAIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
 _SCRAM = "org.apache.kafka.common.security.scram.ScramLoginModule required"
 _PATIENCE_SECONDS = 120
@@ -56,6 +66,8 @@ def jars():
 class Cluster:
     """Any cluster. Every method blocks, and may be called with or without a running event loop."""
 
+    replicas = 1
+
     def __init__(self, hosts):
         self.hosts = hosts
         self._topics = set()
@@ -72,7 +84,7 @@ class Cluster:
     def create_topic(self, name=None, partitions=1, configs=None):
         """Returns the name, which is a new one unless given."""
         name = name or self.new_name()
-        topic = NewTopic(name, partitions, replication_factor=1, topic_configs=configs)
+        topic = NewTopic(name, partitions, self.replicas, topic_configs=configs)
         answer = self._admin(lambda admin: admin.create_topics([topic]))
         if code := answer.topic_errors[0][1]:
             raise for_code(code)(name)
@@ -97,6 +109,15 @@ class Cluster:
         """How many the topic has, or 0 if there is no such topic."""
         topics = self._admin(lambda admin: admin.describe_topics())
         return sum(len(topic["partitions"]) for topic in topics if topic["topic"] == name)
+
+    def replicas_of(self, name):
+        """Each partition's leader and in-sync replicas, by node id."""
+        (topic,) = [
+            topic
+            for topic in self._admin(lambda admin: admin.describe_topics())
+            if topic["topic"] == name
+        ]
+        return {each["partition"]: (each["leader"], each["isr"]) for each in topic["partitions"]}
 
     def delete_records(self, topic, before, partition=0):
         """Do what retention does."""
@@ -142,16 +163,29 @@ class Cluster:
 
 
 class Broker(Cluster):
-    """A broker of our own, with its data in `folder`. As a context manager it starts and stops."""
+    """A broker of our own, with its data in `folder`. As a context manager it starts and stops.
 
-    def __init__(self, folder, port=None):
-        self.folder = Path(folder)
-        self._ports = dict(zip((*_PROTOCOLS, "CONTROLLER"), _free_ports(5), strict=True))
+    Alone it also has TLS and SASL listeners. As one of `ThreeBrokers` it has none.
+    """
+
+    def __init__(self, folder, port=None, node=1):
+        self.folder, self.node = Path(folder), node
+        self.peers = [self]
+        self.cluster_id = uuid.uuid4().hex[:21] + "A"
+        listeners = "CONTROLLER", "PLAINTEXT", *_SECURED_LISTENERS
+        self._ports = dict(zip(listeners, _free_ports(len(listeners)), strict=True))
         self._ports["PLAINTEXT"] = port or self._ports["PLAINTEXT"]
         self._process = None
+        self._never_listening = socket.socket()
+        self._never_listening.bind(("127.0.0.1", 0))
+        weakref.finalize(self, self._never_listening.close)
+        self.authority = self.folder / "authority.pem"
+        self.lax_authority = self.folder / "lax-authority.pem"
+        """The same authority, in a certificate that has no key usage extension."""
         self.certificate = self.folder / "certificate.pem"
-        """Self-signed. The broker shows it, and its SSL listener asks clients to show it too."""
+        """The broker shows it, and its SSL listener asks clients to show it too."""
         self.key = self.folder / "key.pem"
+        """The certificate's key. The broker also accepts access tokens that it has signed."""
         super().__init__(self.address("PLAINTEXT"))
 
     def __enter__(self):
@@ -161,16 +195,23 @@ class Broker(Cluster):
     def __exit__(self, *_):
         self.stop()
 
-    def address(self, protocol):
-        return f"127.0.0.1:{self._ports[protocol]}"
+    def address(self, listener):
+        return f"127.0.0.1:{self._ports[listener]}"
 
-    def start(self):
-        """Returns once it answers. After `stop`, it has the same ports and data."""
+    def advertised(self, listener):
+        if listener == "WRONG_ADDRESS":
+            return f"127.0.0.1:{self._never_listening.getsockname()[1]}"
+        host = "localhost" if listener == "WRONG_NAME" else "127.0.0.1"
+        return f"{host}:{self._ports[listener]}"
+
+    def launch(self):
+        """Start the process, without waiting for it."""
         if self._process:
             return
-        java = [needs.program("java"), "-cp", f"{jars()}/*", "-Xms128m", "-Xmx512m"]
+        java = [needs.program("java"), "-cp", f"{jars()}/*", "-Xms96m", "-Xmx384m"]
         java += ["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"]
         java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
+        java += [f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={self._token_keys.as_uri()}"]
         properties = self.folder / "server.properties"
         if not properties.exists():
             self._format(java, properties)
@@ -178,6 +219,11 @@ class Broker(Cluster):
             self._process = subprocess.Popen(
                 [*java, "kafka.Kafka", properties], stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
+
+    def start(self):
+        """Returns once it answers. After `stop`, it has the same ports and data."""
+        self.launch()
+        self.thaw()
         try:
             self._wait_for(self._answers)
         except BaseException:
@@ -212,66 +258,71 @@ class Broker(Cluster):
             raise RuntimeError(f"Kafka exited:\n{log[-4000:]}")
         try:
             socket.create_connection(("127.0.0.1", self._ports["PLAINTEXT"]), timeout=1).close()
-            return bool(self._admin(lambda admin: admin.describe_cluster())["brokers"])
+            brokers = self._admin(lambda admin: admin.describe_cluster())["brokers"]
+            return self.node in [each["node_id"] for each in brokers]
         except (OSError, KafkaError):
             return False
 
+    @property
+    def _token_keys(self):
+        return self.folder.absolute() / "token-keys.json"
+
     def _format(self, java, properties):
         self.folder.mkdir(parents=True, exist_ok=True)
+        values, users = self._properties(), []
+        if len(self.peers) == 1:
+            self._make_keys()
+            values |= self._security_properties()
+            users = [
+                f"--add-scram=SCRAM-SHA-{bits}=[name={USERNAME},password={PASSWORD}]"
+                for bits in (256, 512)
+            ]
+        properties.write_text("".join(f"{key}={value}\n" for key, value in values.items()))
+        tool = "kafka.tools.StorageTool", "format", f"--cluster-id={self.cluster_id}"
+        _run(*java, *tool, "--config", properties, *users)
+
+    def _make_keys(self):
+        openssl, signer = needs.program("openssl"), self.folder / "authority-key.pem"
+        request = openssl, "req", "-x509", "-nodes", "-days", "365"
+        authority = *request, "-subj", "/CN=test-authority"
+        _run(*authority, "-newkey", "rsa:2048", "-keyout", signer, "-out", self.lax_authority)
+        usage = "-addext", "keyUsage=critical,keyCertSign"
+        _run(*authority, "-key", signer, *usage, "-out", self.authority)
         _run(
-            *(needs.program("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes"),
-            *("-subj", "/CN=test-broker", "-addext", "subjectAltName=IP:127.0.0.1", "-days", "365"),
-            *("-keyout", self.key, "-out", self.certificate),
+            *(*request, "-subj", "/CN=test-broker", "-CA", self.authority, "-CAkey", signer),
+            *("-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE"),
+            *("-newkey", "rsa:2048", "-keyout", self.key, "-out", self.certificate),
         )
         (self.folder / "keystore.pem").write_text(
             self.key.read_text() + self.certificate.read_text()
         )
-        properties.write_text("".join(f"{k}={v}\n" for k, v in self._properties().items()))
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        users = [
-            f"--add-scram=SCRAM-SHA-{bits}=[name={USERNAME},password={PASSWORD}]"
-            for bits in (256, 512)
-        ]
-        tool = "kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}"
-        _run(*java, *tool, "--config", properties, *users)
+        modulus = _run(openssl, "rsa", "-in", self.key, "-noout", "-modulus").partition("=")[2]
+        key = {"kty": "RSA", "kid": "test", "e": "AQAB", "n": base64url(bytes.fromhex(modulus))}
+        self._token_keys.write_text(json.dumps({"keys": [key]}))
 
     def _properties(self):
-        logins = {
-            "plain": f'{_PLAIN} user_{USERNAME}="{PASSWORD}";',
-            "scram-sha-256": f"{_SCRAM};",
-            "scram-sha-512": f"{_SCRAM};",
-        }
+        replicas = len(self.peers)
+        voters = [f"{peer.node}@{peer.address('CONTROLLER')}" for peer in self.peers]
         return {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{self.address('CONTROLLER')}",
+            "node.id": self.node,
+            "controller.quorum.voters": ",".join(voters),
             "controller.listener.names": "CONTROLLER",
-            "listeners": ",".join(f"{name}://{self.address(name)}" for name in self._ports),
-            "listener.security.protocol.map": ",".join(
-                ["CONTROLLER:PLAINTEXT", *(f"{name}:{name}" for name in _PROTOCOLS)]
-            ),
+            **self._listeners({}),
             "inter.broker.listener.name": "PLAINTEXT",
             "log.dirs": self.folder / "data",
-            "ssl.keystore.type": "PEM",
-            "ssl.keystore.location": self.folder / "keystore.pem",
-            "ssl.truststore.type": "PEM",
-            "ssl.truststore.location": self.certificate,
-            "ssl.client.auth": "required",
-            "sasl.enabled.mechanisms": ",".join(logins).upper(),
-            **{
-                f"listener.name.{listener}.{mechanism}.sasl.jaas.config": login
-                for listener in ("sasl_plaintext", "sasl_ssl")
-                for mechanism, login in logins.items()
-            },
-            "offsets.topic.replication.factor": 1,
+            "min.insync.replicas": replicas // 2 + 1,
+            "offsets.topic.replication.factor": replicas,
             "offsets.topic.num.partitions": 1,
-            "transaction.state.log.replication.factor": 1,
-            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.replication.factor": replicas,
+            "transaction.state.log.min.isr": replicas // 2 + 1,
             "transaction.state.log.num.partitions": 1,
+            "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
             "share.coordinator.state.topic.replication.factor": 1,
             "share.coordinator.state.topic.min.isr": 1,
             "broker.heartbeat.interval.ms": 500,
             "broker.session.timeout.ms": 4000,  # A killed broker cannot come back sooner.
+            "leader.imbalance.check.interval.seconds": 5,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "log.retention.ms": -1,
@@ -280,6 +331,75 @@ class Broker(Cluster):
             "num.network.threads": 1,
             "num.io.threads": 2,
         }
+
+    def _listeners(self, others):
+        served = {"PLAINTEXT": "PLAINTEXT"} | others
+        protocols = {"CONTROLLER": "PLAINTEXT"} | served
+        return {
+            "listeners": ",".join(f"{name}://{self.address(name)}" for name in protocols),
+            "advertised.listeners": ",".join(
+                f"{name}://{self.advertised(name)}" for name in served
+            ),
+            "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
+        }
+
+    def _security_properties(self):
+        logins = {
+            "plain.sasl.jaas.config": f'{_PLAIN} user_{USERNAME}="{PASSWORD}";',
+            "scram-sha-256.sasl.jaas.config": f"{_SCRAM};",
+            "scram-sha-512.sasl.jaas.config": f"{_SCRAM};",
+            "oauthbearer.sasl.jaas.config": f"{_OAUTH}.OAuthBearerLoginModule required;",
+            "oauthbearer.sasl.server.callback.handler.class": (
+                f"{_OAUTH}.OAuthBearerValidatorCallbackHandler"
+            ),
+            # With this, it closes a connection whose token has expired.
+            "oauthbearer.connections.max.reauth.ms": 3_600_000,
+        }
+        return {
+            **self._listeners(_SECURED_LISTENERS),
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": self.folder / "keystore.pem",
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": self.authority,
+            "ssl.client.auth": "required",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+            "sasl.oauthbearer.jwks.endpoint.url": self._token_keys.as_uri(),
+            "sasl.oauthbearer.expected.issuer": TOKEN_ISSUER,
+            "sasl.oauthbearer.expected.audience": TOKEN_AUDIENCE,
+            **{
+                f"listener.name.{listener}.{key}": value
+                for listener in ("sasl_plaintext", "sasl_ssl")
+                for key, value in logins.items()
+            },
+        }
+
+
+class ThreeBrokers(Cluster):
+    """Three brokers that each hold every partition. It goes on working without any one of them."""
+
+    replicas = 3
+
+    def __init__(self, folder):
+        self.brokers = [Broker(Path(folder, f"broker-{node}"), node=node) for node in (1, 2, 3)]
+        for each in self.brokers:
+            each.peers, each.cluster_id = self.brokers, self.brokers[0].cluster_id
+        super().__init__(",".join(each.hosts for each in self.brokers))
+
+    def __enter__(self):
+        try:
+            with ThreadPoolExecutor(3) as threads:
+                list(threads.map(Broker.start, self.brokers))
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        for each in self.brokers:
+            each.stop()
+
+    def wait_until_in_sync(self, topic):
+        self._wait_for(lambda: all(len(isr) == 3 for _, isr in self.replicas_of(topic).values()))
 
 
 @pytest.fixture(scope="session")
@@ -300,7 +420,10 @@ def own_broker(broker):
         pytest.skip("SRGM_TEST_KAFKA names a cluster that the tests do not control")
     yield broker
     broker.start()
-    broker.thaw()
+
+
+def base64url(data):
+    return base64.urlsafe_b64encode(data).decode().rstrip("=")
 
 
 def _free_ports(count):
@@ -315,6 +438,7 @@ def _run(*command):
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"{command[0]} failed:\n{(done.stdout + done.stderr)[-4000:]}")
+    return done.stdout
 
 
 def _block_on(coroutine):

@@ -7,6 +7,7 @@ workaround is no longer needed.
 
 import asyncio
 import random
+import time
 from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import asynccontextmanager
 from contextvars import Context, ContextVar, copy_context
@@ -19,16 +20,20 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 _STOP_SECONDS = 0.8
 _CLOSE_SECONDS = 0.2
+_METADATA_PAUSE_SECONDS = 0.05
 
 _client_tasks: ContextVar[set[asyncio.Task[Any]]] = ContextVar("client_tasks")
 
 
 def never_create_topics(client: AIOKafkaClient) -> None:
     """Replace aiokafka's request for metadata, which always asks to create a missing topic."""
-    answered = None
+    answered, asked_at = None, 0.0
 
     async def update(cluster: ClusterMetadata, topics: Iterable[str]) -> bool:
-        nonlocal answered
+        nonlocal answered, asked_at
+        # While a partition has no leader, aiokafka asks again as soon as it has an answer.
+        await asyncio.sleep(asked_at + _METADATA_PAUSE_SECONDS - time.monotonic())
+        asked_at = time.monotonic()
         request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
         nodes = [broker.nodeId for broker in cluster.brokers()]
         for node in sorted(nodes, key=lambda node: (node != answered, random.random())):

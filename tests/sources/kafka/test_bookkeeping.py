@@ -2,12 +2,14 @@
 
 from types import SimpleNamespace
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from srgm_stream.sources.kafka.assignor import share
-from srgm_stream.sources.kafka.inspector import RecordDigest
-from srgm_stream.sources.kafka.partition import Partition, PartitionPosition, check_log
+from srgm_stream.sources.kafka.errors import BrokerError
+from srgm_stream.sources.kafka.partition import Partition, PartitionPosition, Step, check_log
+from srgm_stream.sources.kafka.records import Decoded, RecordDigest
 
 
 def log_of(digests):
@@ -17,11 +19,10 @@ def log_of(digests):
         return value
 
     return SimpleNamespace(
-        start=lambda _: answer(0),
-        end=lambda _: answer(len(digests)),
-        digest_at=lambda _, at: answer(
-            RecordDigest(at, digests[at]) if at < len(digests) else None
-        ),
+        confirm_leader=lambda: answer(None),
+        start=lambda: answer(0),
+        end=lambda: answer(len(digests)),
+        digest_at=lambda at: answer(RecordDigest(at, digests[at]) if at < len(digests) else None),
     )
 
 
@@ -53,11 +54,11 @@ def test_a_member_that_returns_gets_back_what_it_knows():
 
 async def test_caught_up_holds_under_steady_load_and_not_when_reading_stalls():
     partition = Partition("t", 0, PartitionPosition())
-    await partition.probe(log_of("x" * 100), now=0)
+    partition.see(await partition.check(log_of("x" * 100)), now=0)
 
     def caught_up(offset, end, now):
-        partition.place = PartitionPosition(offset)
-        partition.see_end(end, now)
+        partition.position = PartitionPosition(offset)
+        partition.see(Step(partition.position, end), now)
         return partition.caught_up
 
     assert not caught_up(99, 100, 0)
@@ -69,8 +70,31 @@ async def test_caught_up_holds_under_steady_load_and_not_when_reading_stalls():
 
 async def test_a_log_cut_back_is_reported_and_not_read_twice():
     place = PartitionPosition(4, True, first=RecordDigest(0, "a"), last=RecordDigest(3, "d"))
-    assert await check_log(log_of("abcde"), 0, place) == (place, None)
+    assert await check_log(log_of("abcde"), place) == (place, None)
     for log, offset in ("ab", 2), ("abxyz", 4):
-        resumed, lost = await check_log(log_of(log), 0, place)
+        resumed, lost = await check_log(log_of(log), place)
         assert resumed.offset == offset
         assert "cut back" in lost
+
+
+async def test_a_short_log_on_a_broker_that_no_longer_leads_is_no_loss():
+    async def deny():
+        raise BrokerError("the brokers do not agree")
+
+    position = PartitionPosition(4, True, first=RecordDigest(0, "a"), last=RecordDigest(3, "d"))
+    stale = log_of("ab")
+    stale.confirm_leader = deny
+    with pytest.raises(BrokerError, match="do not agree"):
+        await check_log(stale, position)
+
+
+async def test_compaction_is_reported_after_the_last_record_that_it_removed():
+    records = [
+        SimpleNamespace(offset=n, value=b"%d" % n, key=b"", timestamp=1) for n in (0, 2, 5, 6)
+    ]
+    partition = Partition("t", 0, PartitionPosition())
+    step = await partition.take(log_of("x" * 7), Decoded(7, records, removed=(1, 4)), end=7)
+    assert [(batch.numbers, bool(batch.lost)) for batch in step.batches] == [
+        ([0, 2], False),
+        ([5, 6], True),
+    ]

@@ -3,7 +3,8 @@ import logging
 import time
 
 import pytest
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.errors import KafkaError
 
 from srgm_stream.errors import SettingsError, StoreError
 from srgm_stream.events import MAX_EVENT_BYTES
@@ -32,6 +33,14 @@ async def test_records_come_as_bytes_with_keys_and_times_and_tombstones_do_not(b
     first = sink.batches[0]
     assert (first.stream, first.origin, sink.lost) == (f"kafka:{topic}:0", topic, [])
     assert first.times[0] == pytest.approx(time.time(), abs=120)
+
+
+async def test_json_after_a_schema_registrys_prefix_is_read_and_avro_is_named(broker):
+    topic, event = broker.create_topic(), b'{"interval": 5}'
+    broker.produce(topic, [b"\0\0\0\0\x7b" + event, event, b"\0\0\0\0\1\x0a\x02a"])
+    sink = await read_all(broker.settings(topic))
+    assert sink.records == [event, event, "malformed"]
+    assert "Avro" in str(sink.batches[-1].records[-1])
 
 
 async def test_every_compression_is_read(broker):
@@ -74,7 +83,7 @@ async def test_group_offsets_are_written_and_never_trusted(broker):
 
 async def test_a_backlog_is_not_caught_up_and_comes_in_bounded_commits(broker):
     topic, sink = broker.create_topic(), MemorySink()
-    async with running(KafkaSource(broker.settings(topic)), sink) as source:
+    async with running(KafkaSource(broker.settings(topic, session_timeout=2)), sink) as source:
         await until(lambda: is_current(source))
         broker.produce(topic, values(0, 70_000))
         sink.open.clear()
@@ -147,6 +156,40 @@ async def test_a_rebalance_during_a_commit_repeats_nothing(broker):
     assert (sorted(sink.records, key=int), sink.lost) == (values(0, 12), [])
 
 
+async def test_no_offset_is_published_during_a_rebalance_so_it_happens_once(broker, caplog):
+    class SlowToRejoin(ConsumerRebalanceListener):
+        async def on_partitions_revoked(self, revoked):
+            if revoked:
+                await until(lambda: not is_current(source))
+                sink.open.set()  # The source's offset moves while it waits to rejoin.
+                await asyncio.sleep(1.5)  # Offsets are published each second.
+
+        def on_partitions_assigned(self, assigned):
+            assignments.append(assigned)
+
+    topic, sink, assignments = broker.create_topic(partitions=3), MemorySink(), []
+    member = {"bootstrap_servers": broker.hosts, "group_id": topic, "heartbeat_interval_ms": 100}
+    member["enable_auto_commit"] = False
+    caplog.set_level(logging.ERROR, "aiokafka")
+    async with (
+        AIOKafkaConsumer(**member) as slow,
+        AIOKafkaConsumer(**member) as newcomer,
+        running(KafkaSource(broker.settings(topic)), sink) as source,
+    ):
+        slow.subscribe([topic], listener=SlowToRejoin())
+        await until(lambda: assignments and len(assignments[-1]) < 3 and is_current(source))
+        sink.open.clear()
+        for partition in range(3):
+            broker.produce(topic, [b"a"], partition)
+        await until(lambda: any(status.lag for status in source.status()))
+        assignments.clear()
+        newcomer.subscribe([topic])
+        await until(lambda: assignments and len(owned(source)) == 1 and is_current(source))
+        await until(lambda: broker.group_offsets(topic).get(min(owned(source))) == 1)
+        assert "OffsetCommit failed" not in caplog.text
+        assert len(assignments) == 1
+
+
 async def test_new_partitions_are_read_with_a_warning(broker, caplog):
     topic, sink = broker.create_topic(), MemorySink()
     broker.produce(topic, [b"old"])
@@ -187,7 +230,10 @@ async def test_records_deleted_once_read_are_no_loss(broker):
 
 @pytest.mark.parametrize("count", [2, 5, 9])
 @pytest.mark.parametrize("stopped", [False, True])
-async def test_a_topic_created_again_is_reported_and_read_from_its_start(broker, stopped, count):
+async def test_a_topic_created_again_is_reported_and_read_from_its_start(
+    broker, monkeypatch, stopped, count
+):
+    monkeypatch.setattr("srgm_stream.sources.kafka.partition.CHECK_SECONDS", 0.3)
     topic, sink = broker.create_topic(), MemorySink()
     broker.produce(topic, values(0, 5))
 
@@ -247,8 +293,39 @@ async def test_compaction_is_warned_of_and_reported_when_it_has_struck(broker, c
             assert not sink.lost
     assert sink.records == [b"0", b"8", b"9"]
     (lost,) = sink.lost
-    assert "compaction" in lost
+    assert "compaction removed records between offsets 1 and 7" in lost
+    assert [batch.records[0] for batch in sink.batches if batch.lost] == [b"8"]
     assert "cleanup.policy=compact" in caplog.text
+
+
+async def test_a_transaction_marker_that_compaction_has_emptied_is_passed_over(broker):
+    eager = {"segment.ms": "1", "min.cleanable.dirty.ratio": "0", "delete.retention.ms": "1"}
+    topic = broker.create_topic(partitions=2, configs={"cleanup.policy": "compact", **eager})
+    async with AIOKafkaProducer(bootstrap_servers=broker.hosts, transactional_id=topic) as writer:
+        await writer.begin_transaction()
+        await writer.send_and_wait(topic, b"aborted", b"key", partition=0)
+    # Its successor aborts that transaction. The cleaner keeps a producer's last batch, emptied.
+    async with AIOKafkaProducer(bootstrap_servers=broker.hosts, transactional_id=topic):
+        pass
+    broker.produce(topic, [("key", b"later")], 0)
+    broker.produce(topic, [("other", b"other partition")], 1)
+
+    async def aiokafka_refuses():
+        options = {"bootstrap_servers": broker.hosts, "isolation_level": "read_committed"}
+        async with AIOKafkaConsumer(**options, auto_offset_reset="earliest") as stock:
+            stock.assign([TopicPartition(topic, 0)])
+            try:
+                await stock.getone()
+            except KafkaError as error:
+                return "Control batch did not contain any records" in str(error)
+
+    async with asyncio.timeout(40):
+        while not await aiokafka_refuses():  # Each write lets the cleaner make another pass.
+            broker.produce(topic, [("key", b"later")], 0)
+    broker.produce(topic, [("last", b"last")], 0)
+    assert {b"later", b"last", b"other partition"} == set(
+        (await read_all(broker.settings(topic))).records
+    )
 
 
 @pytest.mark.parametrize(("retention", "warned"), [("-1", False), ("86400000", True)])
@@ -297,8 +374,33 @@ async def test_a_broker_that_is_down_or_killed_is_waited_for_quietly(own_broker,
     assert len(caplog.records) < 20
 
 
+async def test_a_damaged_batch_stops_its_own_partition_and_no_other(own_broker, caplog):
+    topic, sink = own_broker.create_topic(partitions=2), MemorySink()
+    for value in b"before", b"damaged":
+        own_broker.produce(topic, [value], 0)
+    (segment,) = (own_broker.folder / "data" / f"{topic}-0").glob("*.log")
+    whole = segment.read_bytes()
+
+    def overwrite(data):
+        with segment.open("r+b") as file:
+            file.write(data)
+
+    overwrite(whole.replace(b"damaged", b"DAMAGED"))
+    async with running(KafkaSource(own_broker.settings(topic)), sink) as source:
+        await until(lambda: "offset 1 cannot be read" in (source.status()[0].problem or ""))
+        own_broker.produce(topic, [b"other"], 1)
+        await until(lambda: b"other" in sink.records and source.status()[1].caught_up)
+        assert [status.up for status in source.status()] == [False, True]
+        overwrite(whole)
+        await until(lambda: is_current(source))
+    assert (sink.records, sink.lost) == ([b"before", b"other", b"damaged"], [])
+    assert caplog.text.count("fails its checksum") == 1
+
+
 async def test_a_refusal_to_join_is_named(own_broker):
     settings = own_broker.settings(own_broker.create_topic())
     source = KafkaSource(settings.model_copy(update={"session_timeout": 0.9}))
     async with running(source, MemorySink()):
         await until(lambda: "InvalidSessionTimeout" in source.status()[0].problem)
+        assert "kafka.session_timeout (0.9 s)" in source.status()[0].problem
+        assert "group.min.session.timeout.ms" in source.status()[0].problem

@@ -1,10 +1,12 @@
 import logging
+import ssl
+from ssl import create_default_context
 
 import pytest
 
 from srgm_stream.errors import SrgmError
 from srgm_stream.sources.kafka import KafkaSource
-from srgm_stream.sources.kafka.client import produce
+from srgm_stream.sources.kafka.producer import produce
 from tests.sources.kafka.reading import read_all
 from tests.support.broker import PASSWORD, USERNAME
 from tests.support.sink import MemorySink, running, until
@@ -13,7 +15,7 @@ from tests.support.sink import MemorySink, running, until
 def secured(broker, protocol, **values):
     usual = {"hosts": broker.address(protocol), "security_protocol": protocol}
     if protocol.endswith("SSL"):
-        usual["ca_file"] = broker.certificate
+        usual["ca_file"] = broker.authority
     if protocol == "SSL":
         usual |= {"cert_file": broker.certificate, "key_file": broker.key}
     if protocol.startswith("SASL"):
@@ -73,3 +75,40 @@ async def test_a_wrong_password_is_named_until_its_file_is_mended(
 async def test_a_mistake_in_security_is_named(own_broker, protocol, values, message):
     with pytest.raises(SrgmError, match=message):
         await produce(secured(own_broker, protocol, **values), [])
+
+
+@pytest.mark.parametrize(
+    ("listener", "protocol", "cause"),
+    [
+        ("WRONG_ADDRESS", "PLAINTEXT", "connection refused"),
+        ("WRONG_NAME", "SSL", "not valid for 'localhost'"),
+    ],
+)
+async def test_a_wrong_advertised_listener_is_named_with_its_address_and_cause(
+    own_broker, listener, protocol, cause
+):
+    settings = secured(own_broker, protocol, hosts=own_broker.address(listener))
+    async with running(KafkaSource(settings), MemorySink()) as source:
+        await until(lambda: source.status()[0].problem != "not connected yet")
+        problem = source.status()[0].problem
+    parts = own_broker.advertised(listener), cause, "advertised.listeners"
+    assert all(part in problem for part in parts), problem
+    with pytest.raises(SrgmError) as refusal:
+        await produce(settings, [("campaign", b"event")])
+    assert all(part in str(refusal.value) for part in parts), refusal.value
+
+
+async def test_an_authority_that_python_3_13_refuses_is_named_with_a_remedy_that_works(
+    own_broker, monkeypatch
+):
+    def as_in_python_3_13(**options):
+        context = create_default_context(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    lax, events = {"ca_file": own_broker.lax_authority}, [("campaign", b"event")]
+    with pytest.raises(SrgmError, match=r"key usage.*kafka.strict_certificates = false"):
+        await produce(secured(own_broker, "SSL", **lax), events)
+    assert await produce(secured(own_broker, "SSL", **lax, strict_certificates=False), events) == 1
+    assert await produce(secured(own_broker, "SSL"), events) == 1

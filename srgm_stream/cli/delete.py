@@ -25,17 +25,13 @@ def delete(
     Example:
       srgm-stream export --campaign v1.0 > v1.0.jsonl && srgm-stream delete v1.0
     """
-    from srgm_stream.store.lock import FolderInUseError
     from srgm_stream.store.store import Store
 
     folder = load_settings(config, {"state_dir": state_dir}).state_dir
     with closing(Store(folder, own=False)) as store:
         if campaign not in store.campaigns():
             raise InputError(f"{store.path} has no campaign {campaign!r}")
-        try:
-            with closing(Store(folder, own=True)) as owned:
-                owned.delete(campaign)
-        except FolderInUseError:
+        if not store.delete_unless_owned(campaign):
             store.request_deletion(campaign)
             deadline = time.monotonic() + _PATIENCE_SECONDS
             while campaign in store.requested_deletions():

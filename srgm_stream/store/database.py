@@ -10,6 +10,7 @@ from srgm_stream.errors import StoreError
 
 FILE_NAME = "journal.sqlite3"
 _APPLICATION_ID = int.from_bytes(b"SRGM")
+_SMALLEST_PAGE_BYTES = 512
 _LOG_PAGES = 8000
 """The write-ahead log's length before it is copied back: pages rewritten meanwhile go once."""
 
@@ -72,7 +73,11 @@ def as_store_error(path: Path) -> Iterator[None]:
 
 
 def connect(path: Path, *, own: bool) -> sqlite3.Connection:
-    """Open the state file. Its owner also creates, checks and upgrades it."""
+    """Open the state file. Its owner also creates, checks and upgrades it.
+
+    Others use it as they find it, so what they do must work on every version. Only SQLite may open
+    the file: closing any other descriptor of it would cancel this process's locks on it.
+    """
     with as_store_error(path):
         if not path.exists():
             if not own:
@@ -80,21 +85,44 @@ def connect(path: Path, *, own: bool) -> sqlite3.Connection:
                     f"{path} does not exist: name the daemon's folder with --state-dir"
                 )
             _create(path)
-        _check_header(path)
-        connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        size, log = path.stat().st_size, _log_of(path)
+        if size < _SMALLEST_PAGE_BYTES:  # SQLite would take an empty file for a new database.
+            raise damaged(path, "it is empty or not a SQLite database")
+        being_written = _size_or_zero(log) > 0
+        # In a folder that cannot be written, SQLite cannot create the log that it would look in.
+        read_only = not (own or log.exists() or os.access(path.parent, os.W_OK, effective_ids=True))
+        connection = sqlite3.connect(
+            path.absolute().as_uri() + "?immutable=1" * read_only,
+            uri=True,
+            isolation_level=None,
+            check_same_thread=False,
+        )
         try:
             _check_version(connection, path)
+            (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
+            if size % page_bytes and not being_written:  # SQLite would pad the last page.
+                raise damaged(path, "it has been cut short")
             if own:
+                check_integrity(connection, path)
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
-                (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-                if verdict != "ok":
-                    raise damaged(path, verdict.splitlines()[-1])
+                connection.execute(f"PRAGMA journal_size_limit = {2 * _LOG_PAGES * page_bytes}")
                 _migrate(connection)
         except BaseException:
             connection.close()
             raise
         return connection
+
+
+def check_integrity(connection: sqlite3.Connection, path: Path) -> None:
+    """Check every page, and that each index agrees with its table, which `quick_check` does not.
+
+    An index that disagrees is not rebuilt. The damage may as well be in the table's copy of a
+    campaign's name, and a new index would then hide that row for good.
+    """
+    (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
+    if verdict != "ok":
+        raise damaged(path, verdict.splitlines()[-1])
 
 
 def rename_durably(draft: Path, path: Path) -> None:
@@ -109,7 +137,7 @@ def rename_durably(draft: Path, path: Path) -> None:
 
 def _create(path: Path) -> None:
     # Built under another name, so that an empty file under this one always means damage.
-    if path.with_name(f"{path.name}-wal").exists():
+    if _log_of(path).exists():
         raise damaged(path, "it is missing, though its write-ahead log is there")
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
@@ -119,16 +147,15 @@ def _create(path: Path) -> None:
     rename_durably(draft, path)
 
 
-def _check_header(path: Path) -> None:
-    # SQLite would take an empty file for a new database, and pad a page that was cut short.
-    with path.open("rb") as file:
-        header = file.read(18)
-    if len(header) < 18 or not header.startswith(b"SQLite format 3\0"):
-        raise damaged(path, "it is empty or not a SQLite database")
-    log = path.with_name(f"{path.name}-wal")
-    whole_pages = path.stat().st_size % max(512, int.from_bytes(header[16:])) == 0
-    if not whole_pages and not (log.exists() and log.stat().st_size):
-        raise damaged(path, "it has been cut short")
+def _log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-wal")
+
+
+def _size_or_zero(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:
+        return 0
 
 
 def _check_version(connection: sqlite3.Connection, path: Path) -> None:

@@ -2,8 +2,9 @@
 
 import json
 import sqlite3
+import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -13,12 +14,22 @@ import msgspec
 
 from srgm_stream.campaign.checkpoint import Checkpoint
 from srgm_stream.errors import StoreError
-from srgm_stream.store.database import FILE_NAME, as_store_error, connect, damaged, rename_durably
-from srgm_stream.store.lock import lock_folder
+from srgm_stream.store.database import (
+    FILE_NAME,
+    as_store_error,
+    check_integrity,
+    connect,
+    damaged,
+    rename_durably,
+)
+from srgm_stream.store.lock import FolderInUseError, lock_folder
 from srgm_stream.store.records import Chunk, Commit, Provenance, Rejection
 
 KEPT_REJECTIONS = 1000
 _STATE_PART = -1
+_READ_AHEAD_BYTES = 1 << 20
+_TRUSTED_SECONDS = 300.0
+"""How long after a check of the file's integrity the journal may be read without another."""
 
 
 class Store:
@@ -37,6 +48,7 @@ class Store:
         except BaseException:
             self._unlock()
             raise
+        self._checked_at = time.monotonic() if own else None
 
     def close(self) -> None:
         self._connection.close()
@@ -114,17 +126,28 @@ class Store:
         return sequence, state, blocks()
 
     def chunks(self, campaign: str | None = None, after: int = 0) -> Iterator[Chunk]:
-        """The journal in the order of arrival."""
+        """The journal in the order of arrival, up to where it ended when the first was asked for.
+
+        No transaction stays open while the caller has a chunk. One would keep the write-ahead log
+        from being emptied, for as long as the caller took.
+        """
+        self._check_integrity_if_due()
         only = () if campaign is None else (campaign,)
-        for sequence, name, received, checksum, events in self._rows(
-            "SELECT sequence, campaign, received, checksum, CAST(events AS BLOB) FROM journal "
-            f"WHERE sequence > ? {'AND campaign = ?' * len(only)} ORDER BY sequence",
-            after,
-            *only,
-        ):
-            if crc32(events) != checksum:
-                raise damaged(self.path, f"journal row {sequence} fails its checksum")
-            yield Chunk(name, received, events.split(b"\n"))
+        rest = f"FROM journal WHERE sequence > ? {'AND campaign = ?' * len(only)}"
+        ((unread, end),) = self._rows(f"SELECT count(*), max(sequence) {rest}", after, *only)
+        while unread:
+            rows = self._some_rows(
+                "SELECT sequence, campaign, received, checksum, CAST(events AS BLOB) "
+                f"{rest} AND sequence <= ? ORDER BY sequence",
+                *(after, *only, end),
+            )
+            if not rows:
+                raise StoreError(f"{self.path}: a campaign was deleted while it was being read")
+            for sequence, name, received, checksum, events in rows:
+                if crc32(events) != checksum:
+                    raise damaged(self.path, f"journal row {sequence} fails its checksum")
+                yield Chunk(name, received, events.split(b"\n"))
+            unread, after = unread - len(rows), rows[-1][0]
 
     def campaigns(self) -> dict[str, Provenance]:
         rows = self._rows("SELECT name, provenance FROM campaigns ORDER BY name")
@@ -160,6 +183,15 @@ class Store:
                 sql.execute(f"DELETE FROM {table} WHERE campaign = ?", (campaign,))
             sql.execute("DELETE FROM campaigns WHERE name = ?", (campaign,))
 
+    def delete_unless_owned(self, campaign: str) -> bool:
+        """For one who is not the owner. False if there is an owner, who must be asked instead."""
+        try:
+            with as_store_error(self.path), lock_folder(self.path.parent):
+                self.delete(campaign)
+        except FolderInUseError:
+            return False
+        return True
+
     def backup(self, folder: Path) -> Path:
         """A consistent copy, as a state folder of its own. The daemon may be running."""
         target = folder / FILE_NAME
@@ -169,10 +201,34 @@ class Store:
         with as_store_error(target):
             folder.mkdir(parents=True, exist_ok=True)
             draft.unlink(missing_ok=True)
-            with closing(sqlite3.connect(draft)) as copy:
-                self._connection.backup(copy)
+            try:
+                with closing(sqlite3.connect(draft)) as copy:
+                    self._connection.backup(copy)
+                    # Without a write-ahead log, any SQLite can read it from a read-only folder.
+                    copy.execute("PRAGMA journal_mode = DELETE")
+                    with as_store_error(self.path):
+                        check_integrity(copy, self.path)
+            except BaseException:
+                draft.unlink(missing_ok=True)
+                raise
             rename_durably(draft, target)
         return target
+
+    def _check_integrity_if_due(self) -> None:
+        if self._checked_at is None or time.monotonic() - self._checked_at > _TRUSTED_SECONDS:
+            with as_store_error(self.path):
+                check_integrity(self._connection, self.path)
+            self._checked_at = time.monotonic()
+
+    def _some_rows(self, query: str, *parameters: object) -> list[Any]:
+        """The first rows, until their last columns hold `_READ_AHEAD_BYTES`."""
+        rows, size = [], 0
+        with closing(self._rows(query, *parameters)) as found:
+            for row in found:
+                rows.append(row)
+                if (size := size + len(row[-1])) >= _READ_AHEAD_BYTES:
+                    break
+        return rows
 
     def _unlock(self) -> None:
         if self._lock is not None:
@@ -184,7 +240,7 @@ class Store:
         except ValueError:
             raise damaged(self.path, "a stored position or campaign is unreadable") from None
 
-    def _rows(self, query: str, *parameters: object) -> Iterator[Any]:
+    def _rows(self, query: str, *parameters: object) -> Generator[Any, None, None]:
         with (
             as_store_error(self.path),
             closing(self._connection.execute(query, parameters)) as rows,

@@ -41,8 +41,7 @@ class _State(msgspec.Struct, frozen=True):
 
 def save(campaign: Engine, fitted_at: float | None) -> Checkpoint:
     """Each checkpoint builds on the one before, so every one made must be stored."""
-    while not campaign.step():
-        pass
+    campaign.catch_up()
     timeline = campaign.log.timeline
     first = timeline.take_first_unsaved()
     changed = (

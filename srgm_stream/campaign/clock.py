@@ -1,11 +1,15 @@
 """From timeline rows to test time and to the gaps between failures."""
 
+import math
+from typing import Self
+
 import msgspec
 import numpy as np
 
-from srgm_stream.campaign.timeline import COUNTS, PAUSE, START, Rows
+from srgm_stream.campaign.timeline import COUNTS, IDLE, PAUSE, START, Rows, failures_in
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.online.base import Observations
+from srgm_stream.settings import CampaignSettings
 
 
 class Clock(msgspec.Struct):
@@ -13,29 +17,41 @@ class Clock(msgspec.Struct):
 
     wall: bool = False
     max_silence: float | None = None
+    rig_clocks: bool = False
     test_time: float = 0.0
     last_failure_time: float = 0.0
     failures: int = 0
-    previous_timestamp: float | None = None
+    reading: float | None = None
+    """The `at` of the previous row."""
+    uncounted: float = 0.0
+    """The part of the stated test time that is none: idle periods, or all that precedes a hole."""
     paused: bool = False
+    rigs: dict[int, tuple[float, bool]] = {}
+    """On wall clocks of their own, each rig's reading and whether it is paused."""
 
     @property
     def quiet(self) -> float:
         """Test time since the last failure."""
         return self.test_time - self.last_failure_time
 
+    def copy(self) -> Self:
+        return msgspec.structs.replace(self, rigs=dict(self.rigs))
+
     def advance(self, rows: Rows) -> tuple[Floats, Floats]:
         """Each row's test time, and the length of the period that it counts (0 if none)."""
-        kinds = rows["kind"]
-        counting = self._counting(kinds) if kinds.max(initial=0) >= START else not self.paused
         times = np.concatenate(([self.test_time], rows["at"]))
-        if self.wall and len(rows):
-            times[0] = times[1] if self.previous_timestamp is None else self.previous_timestamp
-            self.previous_timestamp = float(times[-1])
-            steps = np.minimum(times[1:] - times[:-1], self.max_silence or np.inf) * counting
-            times = np.concatenate(([self.test_time], steps)).cumsum()
+        if len(rows):
+            if self.wall:
+                times[1:] = self._steps_by_rig(rows) if self.rig_clocks else self._wall_steps(rows)
+                times = times.cumsum()
+            elif self.uncounted or IDLE in rows["kind"]:
+                idle = np.diff(rows["at"], prepend=self.reading or 0.0) * (rows["kind"] == IDLE)
+                uncounted = np.append(self.uncounted, idle).cumsum()
+                times[1:] -= uncounted[1:]
+                times, self.uncounted = np.maximum.accumulate(times), float(uncounted[-1])
+            self.reading = float(rows["at"][-1])
         self.test_time = float(times[-1])
-        return times[1:], (times[1:] - times[:-1]) * (kinds == COUNTS)
+        return times[1:], (times[1:] - times[:-1]) * (rows["kind"] == COUNTS)
 
     def observe(self, rows: Rows) -> Observations | None:
         """Advance, and return the failures among `rows`, if there are any."""
@@ -43,21 +59,39 @@ class Clock(msgspec.Struct):
         (failed,) = rows["count"].nonzero()
         if not len(failed):
             return None
-        counts = np.where(rows["kind"] == COUNTS, rows["count"], 1.0)[failed]
+        counts = failures_in(rows)[failed].astype(np.float64)
         ends = np.concatenate(([self.last_failure_time], times[failed]))
         self.last_failure_time = float(ends[-1])
         self.failures += int(counts.sum())
         return Observations(ends[1:] - ends[:-1], counts, widths[failed])
 
-    def _counting(self, kinds: Rows) -> Floats:
-        """1 for each row whose time since the row before is test time, else 0."""
-        counting = np.empty(len(kinds))
-        done = 0
-        for index in np.flatnonzero(kinds >= START):
-            counting[done : index + 1] = not self.paused
-            done = int(index) + 1
-            self.paused = bool(kinds[index] == PAUSE)
-            if not self.paused:
-                counting[index] = 0  # What has to be started was not running, announced or not.
-        counting[done:] = not self.paused
-        return counting
+    def _wall_steps(self, rows: Rows) -> Floats:
+        """The test time from each row's predecessor to it."""
+        kinds, readings = rows["kind"], rows["at"]
+        counting, done = kinds != IDLE, 0
+        for index in np.flatnonzero(kinds >= START).tolist():
+            counting[done : index + 1] &= not self.paused
+            done, self.paused = index + 1, bool(kinds[index] == PAUSE)
+            counting[index] &= self.paused  # What has to be started was not running.
+        counting[done:] &= not self.paused
+        before = np.append(readings[0] if self.reading is None else self.reading, readings[:-1])
+        steps: Floats = np.minimum(readings - before, self.max_silence or math.inf) * counting
+        return steps
+
+    def _steps_by_rig(self, rows: Rows) -> list[float]:
+        """The same, from the previous row of the same rig. A switch without a rig is for all."""
+        steps, longest = [], self.max_silence or math.inf
+        for at, rig, kind in rows[["at", "rig", "kind"]].tolist():
+            before, paused = self.rigs.get(rig) or (at, self.paused)
+            steps.append(0.0 if paused or kind in (IDLE, START) else min(at - before, longest))
+            if kind >= START:
+                paused = kind == PAUSE
+                if not rig:
+                    self.paused, self.rigs = paused, {}
+            self.rigs[rig] = at, paused
+        return steps
+
+
+def new_clock(settings: CampaignSettings, wall: bool = False) -> Clock:
+    """A campaign's clock at time zero."""
+    return Clock(wall, settings.max_silence, settings.rig_clocks)

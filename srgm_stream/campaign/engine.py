@@ -1,17 +1,25 @@
-"""One campaign's events, and the models that follow them."""
+"""One campaign's events, and the estimates that follow them."""
 
 import time
 from collections.abc import Mapping
 from typing import Any
 
+from srgm_stream.campaign.caveats import Hole
+from srgm_stream.campaign.clock import new_clock
 from srgm_stream.campaign.event_log import EventLog
-from srgm_stream.campaign.evidence import Evidence
+from srgm_stream.campaign.evidence import Evidence, gather
+from srgm_stream.campaign.faults import FaultStates
 from srgm_stream.campaign.online import Online
 from srgm_stream.campaign.refit import Refit, refit
+from srgm_stream.campaign.tally import Tally
 from srgm_stream.durations import SECONDS
 from srgm_stream.errors import ArgumentError, EventError
-from srgm_stream.events import decode_event, encode_event
+from srgm_stream.events import Caveat, as_json, decode_event, encode_event
+from srgm_stream.events.wire import parse
 from srgm_stream.settings import CampaignSettings
+
+_OUTGROWN_FAILURES = 1000
+"""With so many failures since a hole, no online model remembers what came before it."""
 
 
 class Engine:
@@ -24,22 +32,28 @@ class Engine:
         self.settings = settings or CampaignSettings()
         self.log = EventLog(self.settings)
         self.online = Online(self.settings)
+        self.tally = Tally(new_clock(self.settings))
         self.last_refit: Refit | None = None
+        self._since_hole: tuple[Hole, int, Online] | None = None
+        self._fault_states: tuple[int, FaultStates] | None = None
 
     @property
     def record(self) -> EventLog:
         """The released name of `log`."""
         return self.log
 
-    def add(self, event: Mapping[str, Any]) -> bool:
+    def add(self, event: Mapping[str, Any] | Caveat) -> bool:
         """Take one event, with the fields of the JSON form. False if it is a duplicate.
 
         An invalid event raises EventError and changes nothing.
         """
         unit_seconds = SECONDS[self.settings.time_unit]
-        decoded = decode_event(encode_event(event), self.name, lambda _: unit_seconds)
-        if "campaign" in event and decoded.campaign != self.name:
+        data = as_json(event) if isinstance(event, Caveat) else encode_event(event)
+        decoded = decode_event(data, self.name, lambda _: unit_seconds)
+        if decoded.campaign != self.name and parse(data).campaign is not None:
             raise EventError("invalid_field", f"campaign: {decoded.campaign} is not {self.name}")
+        if decoded.type == "caveat":
+            return sum(map(self.log.note, decoded.caveats)) > 0
         now = time.time()
         return self.log.admit(decoded, now, now)
 
@@ -49,11 +63,54 @@ class Engine:
 
     def evidence(self) -> Evidence:
         """A copy of the data, to fit or plot elsewhere."""
-        summary = self.log.summary
-        passed, failed = tuple(summary.trials.passed), tuple(summary.trials.failed)
-        rows = self.log.timeline.rows()
-        return Evidence(summary.events, self.settings, bool(summary.wall), rows, passed, failed)
+        self._rewind()
+        while not self.tally.step(self.log.timeline, self.log.summary):
+            pass
+        return gather(self.settings, self.log, self.tally, self.fault_states())
 
     def step(self) -> bool:
         """A bounded share of the work that `snapshot` would do. True once none is left."""
-        return self.online.step(self.log.timeline, bool(self.log.summary.wall))
+        timeline, summary = self.log.timeline, self.log.summary
+        self._rewind()
+        return self.online.step(timeline, bool(summary.wall)) & self.tally.step(timeline, summary)
+
+    def catch_up(self) -> None:
+        """Bring the estimates level with the events. The methods below need that."""
+        while not self.step():
+            pass
+
+    def fault_states(self) -> FaultStates:
+        summary = self.log.summary
+        if self._fault_states is None or self._fault_states[0] != summary.events:
+            self._fault_states = summary.events, FaultStates.of(summary, self.tally)
+        return self._fault_states[1]
+
+    def online_since(self, hole: Hole) -> Online:
+        """The online models as they would be if the campaign had begun at this hole."""
+        timeline, wall = self.log.timeline, bool(self.log.summary.wall)
+        if not (first_row := timeline.rows_until(hole.at)) and hole.at <= 0:
+            return self.online
+        if self._since_hole is None or self._since_hole[:2] != (hole, first_row):
+            clock = new_clock(self.settings, wall)
+            clock.reading, clock.uncounted, clock.paused = (
+                hole.at,
+                hole.at * (not wall),
+                hole.paused,
+            )
+            self._since_hole = hole, first_row, Online(self.settings, clock, first_row)
+        online = self._since_hole[2]
+        while online.clock.failures < _OUTGROWN_FAILURES:
+            if online.step(timeline, wall):
+                return online
+        return self.online
+
+    def _rewind(self) -> None:
+        """Send every estimate back to the first row that a late or retracted event has changed."""
+        first_changed = self.log.timeline.take_first_unread()
+        self.online.rewind(first_changed)
+        self.tally.rewind(first_changed)
+        if self._since_hole is not None:
+            if first_changed < self._since_hole[1]:
+                self._since_hole = None
+            else:
+                self._since_hole[2].rewind(first_changed)

@@ -1,32 +1,55 @@
 """What a campaign has been told: which events it admits, and where each one goes."""
 
 import math
-from array import array
-from datetime import UTC, datetime, timedelta
+import struct
 
 import msgspec
 import numpy as np
 
-from srgm_stream.campaign.ids import DigestSet, digest
-from srgm_stream.campaign.timeline import COUNTS, FAILURE, PAUSE, START, TICK, Timeline
-from srgm_stream.campaign.trials import Trials
-from srgm_stream.durations import format_duration
+from srgm_stream.campaign.builds import Builds
+from srgm_stream.campaign.caveats import Caveats, Hole, key_for_id
+from srgm_stream.campaign.counters import Counters
+from srgm_stream.campaign.fixes import Fixes
+from srgm_stream.campaign.ids import ID, Ids, content_of, digest
+from srgm_stream.campaign.names import Names
+from srgm_stream.campaign.plausibility import check_test_time, check_timestamp
+from srgm_stream.campaign.stages import Stages
+from srgm_stream.campaign.timeline import (
+    COUNTS,
+    FAILURE,
+    IDLE,
+    PAUSE,
+    START,
+    TICK,
+    Timeline,
+    pack_row,
+)
 from srgm_stream.errors import EventError
-from srgm_stream.events import Event
+from srgm_stream.events import Caveat, Event
 from srgm_stream.settings import CampaignSettings
+
+MAX_COVARIATE_PERIODS = 10_000
 
 _ROW_KINDS = {"failure": FAILURE, "counts": COUNTS, "start": START, "pause": PAUSE, "end": PAUSE}
 # The date of a test report or of a triage decision says nothing of how long the rigs ran.
-_DATE_IS_A_LABEL = ("trials", "retract")
-_WILD_FACTOR, _SETTLED_ROWS = 1000, 5
+_DATE_IS_A_LABEL = ("trials", "retract", "fix")
+_KEPT_DATES, _DATE_SPACING = 64, 1.03
+_KEPT_SEVERITIES = 100
+_pack_id = struct.Struct("<QI").pack
 
 
 class Summary(msgspec.Struct):
     """All of an event log that is not in its timeline."""
 
     events: int = 0
+    revision: int = 0
+    """It rises with every event and every caveat."""
     last_setback: int = 0
-    """`events` at the last one that could make an earlier result too hopeful."""
+    """`revision` at the last one that could make an earlier verdict too hopeful."""
+    last_failure: int = 0
+    """`events` at the last one that could make an earlier fit too hopeful."""
+    last_timed: int = 0
+    """`events` at the last one that had a time."""
     wall: bool | None = None
     """The kind of clock, once a timed event has fixed it."""
     last_received: float | None = None
@@ -34,7 +57,21 @@ class Summary(msgspec.Struct):
     paused: bool = False
     switched_at: float = -math.inf
     """The clock's reading at the furthest `start` or `pause`."""
-    trials: Trials = msgspec.field(default_factory=Trials)
+    stages: Stages = msgspec.field(default_factory=Stages)
+    builds: Builds = msgspec.field(default_factory=Builds)
+    faults: Names = msgspec.field(default_factory=Names)
+    rigs: Names = msgspec.field(default_factory=Names)
+    fixes: Fixes = msgspec.field(default_factory=Fixes)
+    counters: Counters = msgspec.field(default_factory=Counters)
+    caveats: Caveats = msgspec.field(default_factory=Caveats)
+    covariates: dict[int, dict[str, float]] = {}
+    """By the event's number."""
+    dates: list[tuple[float | str, float]] = []
+    """Some timestamps that were labels, as written, each with its `at`. The last is the latest."""
+    retracted: set[int] = set()
+    """The ids of the timed events whose failures were withdrawn."""
+    below_severity: int = 0
+    unlisted_severities: list[str] = []
     untimed_ids: bytearray = bytearray()
 
 
@@ -48,36 +85,24 @@ class EventLog:
         timeline: Timeline | None = None,
     ) -> None:
         self._settings = settings
+        self._rig_clocks, self._longest_step = settings.rig_clocks, settings.max_time_jump
+        self._severities: dict[str, bool] | None = None if settings.min_severity is None else {}
         self.summary = Summary() if summary is None else summary
         self.timeline = Timeline() if timeline is None else timeline
         self.last_was_in_order = True
-        untimed = np.frombuffer(bytes(self.summary.untimed_ids), dtype=np.uint64)
-        self._ids = DigestSet(np.concatenate((self.timeline.ids(), untimed)))
+        self.reused_id: Caveat | None = None
+        """Set by a duplicate that has changed the log, for whoever keeps a journal to take."""
+        untimed = np.frombuffer(bytes(self.summary.untimed_ids), dtype=ID)
+        self._ids = Ids(np.concatenate((self.timeline.with_ids().astype(ID), untimed)))
 
     @property
     def last_event_at(self) -> float | None:
         """In epoch seconds. A wall clock's is its own, so old events never make it fresh."""
         return self.timeline.latest if self.summary.wall else self.summary.last_received
 
-    def _check_time(self, event: Event, now: float) -> None:
-        """Refuse a time that would pass for a long stretch of failure-free testing."""
-        if event.elapsed is not None:
-            self._check_elapsed(event.elapsed)
-        at = event.timestamp
-        if at is None or self.summary.wall is False or event.type in _DATE_IS_A_LABEL:
-            return
-        timeline, settings = self.timeline, self._settings
-        outside = max(timeline.earliest - at, at - timeline.latest) if self.summary.wall else 0.0
-        if at - now > settings.max_clock_skew:
-            cause = f"{format_duration(at - now)} in the future (the limit is max_clock_skew)"
-        elif outside > settings.max_time_jump:
-            cause = (
-                f"{format_duration(outside)} {'after' if at > timeline.latest else 'before'} "
-                "the campaign's other events (the limit is max_time_jump)"
-            )
-        else:
-            return
-        raise EventError("implausible_time", f"timestamp: {_date(at)} is {cause}")
+    def content(self, id: str) -> int | None:
+        """None if no event has this id, and 0 if the one that has it reported no failure."""
+        return self._ids.get(digest(id))
 
     def admit(self, event: Event, received: float, now: float | None) -> bool:
         """The one way into a campaign. False for a duplicate; an EventError changes nothing.
@@ -85,100 +110,200 @@ class EventLog:
         `received` is when the event reached us, in epoch seconds. `now` is None in a replay of
         the journal, whose times were found plausible when they came.
         """
-        if now is not None and (event.interval is None or event.elapsed is not None):
-            self._check_time(event, now)
-        summary, timeline, kind = self.summary, self.timeline, event.type
-        id = 0
+        summary, kind = self.summary, event.type
+        id = content = 0
         if event.id is not None:
-            id = digest(event.id)
-            if id in self._ids:
+            id, content = digest(event.id), content_of(event)
+            if (known := self._ids.get(id)) is not None:
+                if content and content != known:
+                    self._note_reuse(event.id, content)
                 return False
+        wall = self._clock_of(event, now)
+        ordinary = kind == "failure" or kind == "progress"
+        if not ordinary:
+            self._check(event)
 
-        at, wall = event.elapsed, False
-        if at is None:
-            if event.interval is not None:
-                at = event.interval if summary.wall is None else timeline.latest + event.interval
-            elif kind not in _DATE_IS_A_LABEL and (kind != "end" or summary.wall is not False):
-                at, wall = event.timestamp, True
-        if at is not None and wall is not summary.wall and summary.wall is not None:
-            raise _wrong_clock(wall)
-
-        late = at is not None and at < timeline.latest
-        if kind != "failure" and kind != "progress":
-            self._apply(event, at, id, received)
-        if at is not None:
-            summary.wall = wall
-            self._append(event, at, id)
-        elif id:
-            summary.untimed_ids += array("Q", [id]).tobytes()
-        if id:
-            self._ids.add(id)
-
+        # Nothing below raises.
         summary.events += 1
-        self.last_was_in_order = not late
-        if late or kind in ("failure", "trials", "retract") or event.failures:
-            summary.last_setback = summary.events
-        if kind != "retract" and (
-            summary.last_received is None or received > summary.last_received
-        ):
+        summary.revision += 1
+        builds_before = len(summary.builds.order)
+        at = None if wall is None else self._append(event, wall, id, content)
+        if at is None:
+            self.last_was_in_order = True
+            if event.build is not None and kind != "fix" and kind != "retract":
+                summary.builds.appear(event.build, self.timeline.latest)
+            if id:
+                summary.untimed_ids += _pack_id(id, content)
+        if not ordinary:
+            self._apply(event, at, id, received)
+        if id and event.id:
+            self._ids.add(id, content)
+            if summary.caveats.holes:
+                summary.caveats.holes.pop(key_for_id(event.id), None)
+        if new_build := len(summary.builds.order) > builds_before:
+            summary.fixes.reach(event.build or "", len(summary.builds.order))
+
+        if kind in ("failure", "trials", "retract") or event.failures or not self.last_was_in_order:
+            summary.last_failure, summary.last_setback = summary.events, summary.revision
+        elif new_build or kind == "fix":
+            summary.last_setback = summary.revision
+        if kind != "retract" and kind != "fix" and received > (summary.last_received or -math.inf):
             summary.last_received = received
+        for caveat in event.caveats:
+            self.note(caveat)
         return True
 
-    def _check_elapsed(self, elapsed: float) -> None:
-        # One wild total, such as a date in the wrong field, would make every later event late.
-        so_far = self.timeline.latest
-        if (
-            elapsed - so_far > self._settings.max_time_jump
-            and elapsed > _WILD_FACTOR * so_far > 0
-            and len(self.timeline) >= _SETTLED_ROWS
-        ):
+    def note(self, caveat: Caveat) -> bool:
+        """Take a caveat, at this point among the events. False if it changes nothing."""
+        summary, at = self.summary, self.timeline.latest
+        stopped = summary.paused or summary.ended_at is not None
+        at = at if caveat.at is None else max(at, caveat.at)
+        hole = Hole(caveat.cause, caveat.key, summary.events, at, caveat.at is not None, stopped)
+        if news := summary.caveats.add(caveat, hole):
+            summary.revision += 1
+            summary.last_setback = summary.revision
+        return news
+
+    def _note_reuse(self, id: str, content: int) -> None:
+        caveat = Caveat("reused_id", f"{content:08x}", key=id[:1000])
+        if self.note(caveat):
+            self.reused_id = caveat
+
+    def _clock_of(self, event: Event, now: float | None) -> bool | None:
+        """Whether an event is on the wall clock, or None if it has no time. Raises EventError."""
+        known = self.summary.wall
+        if (stated := event.interval if event.elapsed is None else event.elapsed) is not None:
+            if known:
+                cause = "runs on the wall clock: give a timestamp, and no interval or elapsed"
+                raise EventError("wrong_clock", f"this campaign {cause}")
+            if stated > self._longest_step and now is not None:
+                field = "interval" if event.elapsed is None else "elapsed"
+                check_test_time(field, stated, self.timeline, self._settings, now)
+            return False
+        if event.timestamp is None or event.type in _DATE_IS_A_LABEL:
+            return None
+        if known is False:
+            if event.type == "end":
+                return None
+            cause = "counts test time, so a timestamp alone will not do: add interval or elapsed"
+            raise EventError("wrong_clock", f"this campaign {cause}")
+        if now is not None:
+            check_timestamp(event.timestamp, self.timeline, self._settings, now)
+        return True
+
+    def _check(self, event: Event) -> None:
+        if event.type == "trials":
+            self.summary.stages.check_room(event.stage)
+        elif event.type == "retract" and self.content(event.target) is None:
             raise EventError(
-                "implausible_time",
-                f"elapsed: {format_duration(elapsed)} is far beyond the {format_duration(so_far)} "
-                "of testing so far (the limit is max_time_jump)",
+                "unknown_target", f"target: no earlier event has the id {event.target!r:.80}"
             )
 
+    def _append(self, event: Event, wall: bool, id: int, content: int) -> float:
+        """Put a timed event on the timeline, and return where."""
+        summary, timeline, kind = self.summary, self.timeline, _ROW_KINDS.get(event.type, TICK)
+        count = event.faults if kind == FAILURE else event.failures
+        if event.effort == 0 and not count:
+            kind = IDLE
+        if self._severities is not None and count and not self._counts(event.severity):
+            summary.below_severity += 1 if kind == FAILURE else count
+            count, kind = 0, TICK if kind == FAILURE else kind
+        rig = fault = build = 0
+        if event.rig is not None:
+            rig = summary.rigs.numbers.get(event.rig) or summary.rigs.add(event.rig)
+        if event.fault is not None and count:
+            fault = summary.faults.numbers.get(event.fault) or summary.faults.add(event.fault)
+
+        if event.timestamp is not None:
+            at = event.timestamp
+        elif event.elapsed is None and not self._rig_clocks:
+            at = (0.0 if summary.wall is None else timeline.latest) + (event.interval or 0.0)
+        else:
+            at = self._on_counter(event, rig, count > 0)
+        late = at < timeline.latest
+        if event.build is not None and event.type != "fix":
+            build = summary.builds.run(event.build, rig, at, late)
+        elif summary.builds.running:
+            build = summary.builds.implied(rig, at, late)
+        if not late:
+            if summary.caveats.unplaced:
+                stated = event.elapsed is None and not wall
+                summary.caveats.place(None if stated else at, summary.last_timed)
+            if event.date is not None:
+                self._keep_date(event.date, at)
+            summary.last_timed = summary.events
+
+        summary.wall, self.last_was_in_order = wall, not late
+        effort = math.nan if event.effort is None else event.effort
+        row = pack_row(at, effort, id, content, summary.events, fault, build, rig, count, kind)
+        timeline.append(at, row)
+        return at
+
+    def _on_counter(self, event: Event, rig: int, failed: bool) -> float:
+        """The campaign's test time at an `elapsed`, or at any time of a rig with its own clock."""
+        counters, elapsed = self.summary.counters, event.elapsed
+        total = latest = max(self.timeline.latest, 0.0)
+        if self._rig_clocks:
+            total = counters.of(rig).total
+        if elapsed is None:
+            elapsed = total + (event.interval or 0.0)
+        at = counters.of(rig).place(elapsed, latest) if self._rig_clocks else elapsed
+        counters.see(rig, elapsed, total, at, failed, self.summary.events)
+        return at
+
+    def _counts(self, severity: str | None) -> bool:
+        """Whether a failure reaches `min_severity`. One that is not on the scale does."""
+        known, unlisted = self._severities, self.summary.unlisted_severities
+        if severity is None or known is None:
+            return True
+        if severity in known:
+            return known[severity]
+        counts = self._settings.counts(severity)
+        if counts is None and len(unlisted) < _KEPT_SEVERITIES and severity[:64] not in unlisted:
+            unlisted.append(severity[:64])
+        if len(known) < _KEPT_SEVERITIES:
+            known[severity] = counts is not False
+        return counts is not False
+
+    def _keep_date(self, date: float | str, at: float) -> None:
+        dates = self.summary.dates
+        if len(dates) > 1 and dates[-1][1] < _DATE_SPACING * dates[-2][1]:
+            dates.pop()
+        dates.append((date[:64] if isinstance(date, str) else date, at))
+        del dates[:-_KEPT_DATES]
+
     def _apply(self, event: Event, at: float | None, id: int, received: float) -> None:
-        """The effects that do not go through the timeline."""
-        summary = self.summary
-        if event.type == "trials":
-            summary.trials.add(event, id)
-        elif event.type == "retract":
-            target = digest(event.target)
-            if target not in self._ids:
-                raise EventError(
-                    "unknown_target", f"target: no earlier event has the id {event.target!r:.80}"
-                )
-            self.timeline.withdraw(target)
-            summary.trials.withdraw(target)
-        elif event.type == "end":
+        """The effects of the rarer types, beyond their row."""
+        summary, timeline, kind = self.summary, self.timeline, event.type
+        if kind == "trials":
+            summary.stages.add(event, summary.events, id)
+        elif kind == "counts":
+            if event.covariates and len(summary.covariates) < MAX_COVARIATE_PERIODS:
+                summary.covariates[summary.events] = event.covariates
+        elif kind == "retract":
+            self._retract(digest(event.target))
+        elif kind == "fix":
+            fault = summary.faults.add(event.fault or "")
+            date = math.nan if event.timestamp is None else min(event.timestamp, received)
+            at = timeline.latest if at is None else at
+            summary.fixes.add(event, fault, summary.builds, at, date, summary.events, id)
+        elif kind == "end":
             summary.ended_at = received
-        elif event.type in ("start", "pause") and at is not None and at >= summary.switched_at:
-            summary.paused, summary.switched_at = event.type == "pause", at
-            if not summary.paused and at >= self.timeline.latest:
+            if at is None and summary.wall:  # The clock stops at the last moment known.
+                rig = summary.rigs.find(event.rig or "")
+                row = pack_row(timeline.latest, math.nan, 0, 0, summary.events, 0, 0, rig, 0, PAUSE)
+                timeline.append(timeline.latest, row)
+        elif at is not None and at >= summary.switched_at:
+            summary.paused, summary.switched_at = kind == "pause", at
+            if not summary.paused and at >= timeline.latest:
                 summary.ended_at = None
 
-    def _append(self, event: Event, at: float, id: int) -> None:
-        kind = _ROW_KINDS.get(event.type, TICK)
-        count = event.faults if kind == FAILURE else event.failures
-        if event.severity and self._settings.counts(event.severity) is False:
-            count, kind = 0, TICK if kind == FAILURE else kind
-        fault = 0 if event.fault is None else digest(event.fault)
-        effort = math.nan if event.effort is None else event.effort
-        self.timeline.append(at, effort, id, fault, count, kind)
-
-
-def _wrong_clock(event_on_wall: bool) -> EventError:
-    return EventError(
-        "wrong_clock",
-        "this campaign counts test time, so a timestamp alone will not do: add interval or elapsed"
-        if event_on_wall
-        else "this campaign runs on the wall clock: give a timestamp, and no interval or elapsed",
-    )
-
-
-def _date(timestamp: float) -> str:
-    try:
-        return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=timestamp):%Y-%m-%d %H:%M} UTC"
-    except OverflowError:
-        return f"{timestamp:g}"
+    def _retract(self, target: int) -> None:
+        summary = self.summary
+        if target in summary.stages.retractable:
+            summary.stages.withdraw(target)
+        elif not self._ids.get(target):
+            summary.fixes.withdraw(target)
+        elif target not in summary.retracted:
+            summary.retracted.add(target)
+            self.timeline.withdraw(target)

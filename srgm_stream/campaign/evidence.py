@@ -1,13 +1,33 @@
 """A copy of a campaign's data, to fit or plot in this process or another."""
 
-from dataclasses import dataclass
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from srgm_stream.campaign.clock import Clock
+from srgm_stream.campaign.clock import Clock, new_clock
+from srgm_stream.campaign.event_log import EventLog, Summary
+from srgm_stream.campaign.faults import STATES, FaultState, FaultStates
+from srgm_stream.campaign.names import Names
+from srgm_stream.campaign.tally import Tally
 from srgm_stream.campaign.timeline import COUNTS, FAILURE, Rows
+from srgm_stream.errors import EventError
+from srgm_stream.events.fields import as_timestamp
 from srgm_stream.models.batch.history import History
 from srgm_stream.settings import CampaignSettings
+
+
+class Fix(NamedTuple):
+    """A fault's last fix."""
+
+    fault: int
+    """Its number, as in the rows."""
+    effectiveness: float | None
+    delayed: bool
+    """Whether it was reported since the last timed event."""
+    state: FaultState
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,10 +40,21 @@ class Evidence:
     rows: Rows
     passed: tuple[int, ...]
     failed: tuple[int, ...]
+    stages: tuple[str, ...] = ()
+    builds: tuple[tuple[str, float], ...] = ()
+    """Those that had test events, each with the test time at which it began, in that order."""
+    build_names: Names = field(default_factory=Names)
+    fault_names: Names = field(default_factory=Names)
+    """These two give the names behind the numbers in `rows`."""
+    fixes: tuple[Fix, ...] = ()
+    covariates: dict[int, dict[str, float]] = field(default_factory=dict)
+    """By a row's `number`."""
+    dates: tuple[tuple[float, float], ...] = ()
+    """Off the wall clock, some events' timestamps, each with its `at`. The last is the latest."""
 
     def clock(self) -> Clock:
         """A clock at time zero, for `rows`."""
-        return Clock(self.wall, self.settings.max_silence)
+        return new_clock(self.settings, self.wall)
 
     def history(self, repeats: bool = False) -> History:
         """New faults alone, or with `repeats` the recurrences of known ones as well."""
@@ -48,3 +79,44 @@ class Evidence:
             passed=np.array(self.passed, dtype=np.float64),
             failed=np.array(self.failed, dtype=np.float64),
         )
+
+
+def gather(
+    settings: CampaignSettings, log: EventLog, tally: Tally, faults: FaultStates
+) -> Evidence:
+    """`tally` and `faults` must be level with the log."""
+    summary, latest = log.summary, log.timeline.latest
+    fixes = tuple(
+        Fix(
+            fault,
+            None if math.isnan(effectiveness) else effectiveness,
+            (at, number) >= (latest, summary.last_timed),
+            STATES[faults.states[fault]],
+        )
+        for fault, effectiveness, at, number in faults.fixes[
+            ["fault", "effectiveness", "at", "number"]
+        ].tolist()
+    )
+    return Evidence(
+        summary.events,
+        settings,
+        bool(summary.wall),
+        log.timeline.rows(),
+        tuple(summary.stages.passed),
+        tuple(summary.stages.failed),
+        tuple(summary.stages.names),
+        tally.build_starts(summary.builds),
+        summary.builds.names.copy(),
+        summary.faults.copy(),
+        fixes,
+        dict(summary.covariates),
+        _dates(summary),
+    )
+
+
+def _dates(summary: Summary) -> tuple[tuple[float, float], ...]:
+    dates = []
+    for date, at in summary.dates:
+        with suppress(EventError):
+            dates.append((as_timestamp(date), at))
+    return tuple(dates)

@@ -1,53 +1,231 @@
-"""Many campaigns at once. The daemon and `analyze` both put their records through here."""
+"""Many campaigns at once. The daemon, `analyze` and `gate` all put their records through here.
 
+A record that is rejected may have been a failure, so the fleet also decides whose it was, and
+leaves a hole there.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
+from itertools import product
 from typing import Generic, TypeVar
 
+from srgm_stream.campaign.caveats import REFUSED, key_for_id
 from srgm_stream.campaign.engine import Engine
 from srgm_stream.durations import SECONDS
-from srgm_stream.errors import EventError, SettingsError
-from srgm_stream.events import Event, EventData, decode_event
+from srgm_stream.errors import EventError, InputError, SettingsError
+from srgm_stream.events import Caveat, Event, EventData, canonical_name, decode_event, remains
+from srgm_stream.events.fields import as_duration, as_timestamp
+from srgm_stream.events.rejected import Remains
+from srgm_stream.events.version_1 import as_first_read
 from srgm_stream.settings import Settings
 
 Member = TypeVar("Member", bound=Engine)
 
+CAMPAIGN, STREAM = "campaign:", "stream:"
+"""What comes before a name in the keys of `Fleet.waiting`."""
+_CREDIBLE_SECONDS = 7 * 86_400.0
+"""How far ahead of its campaign a rejected record's own time is believed."""
+_MOST_WAITING, _MOST_WAITING_EACH = 20_000, 100
+_NAMELESS = Caveat(
+    "warning",
+    "Records that name no campaign were rejected, and some may be failures of this one: "
+    "see the rejected records, and send them again.",
+)
+_AS_FIRST_READ = Caveat(
+    "warning",
+    "Some stored events would be rejected today. They count as they did when they were stored: "
+    "start a new campaign to be rid of them.",
+)
+
 
 class Fleet(Generic[Member]):
-    """A campaign comes into being with its first valid event."""
+    """A campaign comes into being with its first valid event.
+
+    A stream is a file, a pattern of files or a partition, under any name that stays the same.
+    """
 
     def __init__(
         self, kind: type[Member], settings: Settings, max_campaigns: int | None = None
     ) -> None:
         self.settings = settings
-        self._kind = kind
         self.campaigns: dict[str, Member] = {}
+        self.streams: defaultdict[str, dict[str, Member]] = defaultdict(dict)
+        """The campaigns that each has fed."""
+        self.duplicates = 0
+        self.noted: list[tuple[Member, Caveat]] = []
+        """The caveats that have changed a campaign. A journal takes them before the next event."""
+        self.waiting: dict[str, list[Caveat]] = {}
+        """Caveats for a campaign that has not begun, or for the first that a stream will feed."""
+        self.waiting_changed: set[str] = set()
+        self.lost: dict[str, Caveat] = {}
+        """By stream, a hole for every campaign that joins it and is not seen to begin."""
+        self._kind = kind
         self._max_campaigns = max_campaigns
-        self._unit_seconds = lru_cache(maxsize=4096)(self._look_up_unit)
+        self._unit_seconds = lru_cache(maxsize=65_536)(self._look_up_unit)
 
     def __iter__(self) -> Iterator[Member]:
         return iter(self.campaigns.values())
 
-    def decode(self, data: EventData, default_campaign: str) -> Event:
-        """A record as an event, in its campaign's time unit."""
-        return decode_event(data, default_campaign, self._unit_seconds)
-
     def add(
-        self, data: EventData, default_campaign: str, now: float | None, received: float
+        self, data: EventData, default_campaign: str, now: float, received: float, stream: str = ""
     ) -> Member | None:
-        """The campaign that took the record, or None for a duplicate. Raises EventError.
+        """The campaign that took the record as an event, if any did. Raises EventError.
 
         `received` is when the record was produced, if that is known, and otherwise `now`.
-        `now` is None in a replay of the journal.
         """
         event = decode_event(data, default_campaign, self._unit_seconds)
-        known = self.campaigns.get(event.campaign)
-        campaign = known or self._candidate(event.campaign)
-        if not campaign.log.admit(event, received, now):
+        campaign = self.streams[stream].get(event.campaign)
+        if event.type == "caveat":
+            for caveat in event.caveats:
+                self._note_for(event.campaign, caveat)
             return None
-        if known is None:
-            self.campaigns[event.campaign] = campaign
-        return campaign
+        if campaign is None:
+            return self._join(event, now, received, stream)
+        return campaign if self._admit(campaign, event, received, now) else None
+
+    def replay(self, campaign: Member, data: bytes, received: float) -> None:
+        """Take a line of the journal again. Raises EventError if the settings now forbid it."""
+        try:
+            event = decode_event(data, campaign.name, self._unit_seconds)
+        except EventError:
+            event = decode_event(as_first_read(data), campaign.name, self._unit_seconds)
+            campaign.log.note(_AS_FIRST_READ)
+        if event.type != "caveat":
+            campaign.log.admit(event, received, None)
+        else:
+            for caveat in event.caveats:
+                campaign.log.note(caveat)
+
+    def note(self, caveat: Caveat, stream: str = "") -> None:
+        """Give a caveat to its campaign, or to all that the stream has fed."""
+        if caveat.campaign is not None:
+            self._note_for(canonical_name(caveat.campaign), caveat)
+        elif not self.streams[stream]:
+            self._keep_waiting(STREAM + stream, caveat)
+        else:
+            for campaign in self.streams[stream].values():
+                self.tell(campaign, caveat)
+
+    def tell(self, campaign: Member, caveat: Caveat) -> None:
+        if campaign.log.note(caveat):
+            self.noted.append((campaign, caveat))
+
+    def reject(
+        self, data: EventData, error: InputError, key: str | None, default: str, stream: str
+    ) -> None:
+        """Leave a hole for a rejected record, unless it surely was no failure.
+
+        It belongs to the campaign that its text names, else to that of its `key`, else to the
+        stream's only one. `data` is empty if the record could not be read.
+        """
+        found, fed = remains(data), self.streams[stream]
+        crowded_out = isinstance(error, EventError) and error.reason == "too_many_campaigns"
+        if not found.may_be_failure and not crowded_out:
+            return
+        name = found.campaign or (key and canonical_name(key))
+        if not name and found.is_object and (default in fed or crowded_out):
+            name = default
+        if not name and len(fed) == 1:
+            (name,) = fed
+        if crowded_out:
+            self._note_for(name or default, REFUSED)
+        elif not name and fed:
+            self.note(_NAMELESS, stream)
+        elif hole := self._hole(found, error, self.campaigns.get(name or ""), name or None):
+            self.note(hole, stream)
+
+    def finish(self) -> None:
+        """No more is coming. What a stream that fed no campaign has said may concern any."""
+        for subject in [each for each in self.waiting if each.startswith(STREAM)]:
+            for caveat, campaign in product(self.waiting.pop(subject), self):
+                self.tell(campaign, caveat)
+
+    def forget(self, name: str) -> None:
+        self.campaigns.pop(name, None)
+        for fed in self.streams.values():
+            fed.pop(name, None)
+
+    def _admit(self, campaign: Member, event: Event, received: float, now: float) -> bool:
+        log = campaign.log
+        if log.admit(event, received, now):
+            return True
+        self.duplicates += 1
+        if log.reused_id is not None:
+            self.noted.append((campaign, log.reused_id))
+            log.reused_id = None
+        return False
+
+    def _join(self, event: Event, now: float, received: float, stream: str) -> Member | None:
+        """Admit a stream's first event for a campaign, after the caveats that were waiting."""
+        name = event.campaign
+        known = self.campaigns.get(name)
+        campaign, noted = known or self._candidate(name), len(self.noted)
+        subjects = [each for each in (CAMPAIGN + name, STREAM + stream) if each in self.waiting]
+        caveats = [caveat for subject in subjects for caveat in self.waiting[subject]]
+        if stream in self.lost and (known or event.type != "start"):
+            caveats.append(self.lost[stream])
+        for caveat in caveats:
+            self.tell(campaign, caveat)
+        try:
+            admitted = self._admit(campaign, event, received, now)
+        except EventError:
+            if known is None:
+                del self.noted[noted:]
+            raise
+        for subject in subjects:
+            del self.waiting[subject]
+        self.waiting_changed.update(subjects)
+        self.campaigns[name] = self.streams[stream][name] = campaign
+        return campaign if admitted else None
+
+    def _hole(
+        self, found: Remains, error: InputError, campaign: Member | None, name: str | None
+    ) -> Caveat | None:
+        id = found.fields.get("id")
+        id = str(id) if isinstance(id, str | int) and id != "" else None
+        settings = self.settings if campaign is None else campaign.settings
+        severity = found.fields.get("severity")
+        if isinstance(severity, str) and settings.counts(severity) is False:
+            return None
+        if campaign and id and campaign.log.content(id):
+            return None  # The failure with this id has been counted.
+        said = str(error)[:300].encode(errors="backslashreplace").decode()
+        cause = f"A record that may be a failure was rejected ({said})."
+        if id:
+            cause += " Sent again, mended, with the same id, it closes this hole."
+        at = self._reading(found, campaign) if campaign else None
+        return Caveat("hole", cause, name, key_for_id(id) if id else "", at)
+
+    def _reading(self, found: Remains, campaign: Member) -> float | None:
+        """Where a rejected record's own time puts it on the clock, if that is credible."""
+        wall, settings = campaign.log.summary.wall, campaign.settings
+        stated = found.fields.get("timestamp" if wall else "elapsed")
+        if isinstance(stated, str | int | float) and (wall or not settings.rig_clocks):
+            with suppress(EventError, OverflowError):
+                unit = self._unit_seconds(campaign.name)
+                at = as_timestamp(stated) if wall else as_duration("elapsed", stated, unit)
+                if at - max(campaign.log.timeline.latest, 0.0) <= _CREDIBLE_SECONDS:
+                    return at
+        return None
+
+    def _note_for(self, name: str, caveat: Caveat) -> None:
+        if campaign := self.campaigns.get(name):
+            self.tell(campaign, caveat)
+        else:
+            self._keep_waiting(CAMPAIGN + name, caveat)
+
+    def _keep_waiting(self, subject: str, caveat: Caveat) -> None:
+        if subject not in self.waiting and len(self.waiting) >= _MOST_WAITING:
+            return
+        caveats = self.waiting.setdefault(subject, [])
+        if len(caveats) >= _MOST_WAITING_EACH and caveat.cause:
+            caveat = Caveat(caveat.kind, caveat.cause)  # It can then no longer be withdrawn.
+        caveats[:] = [each for each in caveats if not _replaces(caveat, each)]
+        if caveat.cause or caveat.kind == "side_by_side":
+            caveats.append(caveat)
+        self.waiting_changed.add(subject)
 
     def _candidate(self, name: str) -> Member:
         if self._max_campaigns is not None and len(self.campaigns) >= self._max_campaigns:
@@ -64,3 +242,8 @@ class Fleet(Generic[Member]):
         except SettingsError as error:
             # Tables that are each valid can still conflict where their patterns overlap.
             raise EventError("invalid_field", f"campaign: its settings conflict: {error}") from None
+
+
+def _replaces(new: Caveat, old: Caveat) -> bool:
+    by_key = bool(new.key) or new.kind == "hole"
+    return (new.kind, new.key) == (old.kind, old.key) and (by_key or new.cause == old.cause)

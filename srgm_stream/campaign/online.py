@@ -1,12 +1,11 @@
 """Keeping the online models level with a timeline, late events and retractions included."""
 
-import copy
 from collections.abc import Container
 from typing import Any, cast
 
 import msgspec
 
-from srgm_stream.campaign.clock import Clock
+from srgm_stream.campaign.clock import Clock, new_clock
 from srgm_stream.campaign.timeline import Rows, Timeline
 from srgm_stream.models.online.base import State
 from srgm_stream.models.online.current_rate import CurrentRate
@@ -31,16 +30,24 @@ class Savepoint(msgspec.Struct, frozen=True):
 class Online:
     """The models, and savepoints to go back to, so that a change costs in proportion to its age."""
 
-    def __init__(self, settings: CampaignSettings, clock: Clock | None = None) -> None:
+    def __init__(
+        self, settings: CampaignSettings, clock: Clock | None = None, first_row: int = 0
+    ) -> None:
+        """`clock` stands where `first_row` begins: the rows before it are never read."""
         options = {name: dict(table) for name, table in settings.models}
-        self._setup = Setup(settings.mission_time, settings.release.confidence, options)
+        self._setup = Setup(
+            settings.mission_time,
+            settings.release.confidence,
+            options,
+            has_rate_target=settings.mtbf_target() is not None,
+        )
         self.models = {name: entry.create(self._setup) for name, entry in MODELS.items()}
         self.sequential = cast(Sequential, self.models["sequential"])
         self.trend = cast(Trend, self.models["trend"])
         self.forecast = cast(Forecast, self.models["forecast"])
         self.rate = cast(CurrentRate, self.models["rate"])
-        self.clock = clock or Clock(max_silence=settings.max_silence)
-        self.rows = 0
+        self.clock = clock or new_clock(settings)
+        self.rows = first_row
         self._savepoints = [self._savepoint()]
 
     def feed(self, rows: Rows) -> None:
@@ -51,12 +58,14 @@ class Online:
                     model.update(observations)
         self.rows += len(rows)
 
-    def step(self, timeline: Timeline, wall: bool) -> bool:
-        """Take in up to STRIDE rows of the timeline. True once none is left."""
-        first_changed = timeline.take_first_unread()
+    def rewind(self, first_changed: int) -> None:
+        """Forget at least the rows from this one on."""
         if first_changed < self.rows:
             self._savepoints = [each for each in self._savepoints if each.rows <= first_changed]
             self._return_to(self._savepoints[-1])
+
+    def step(self, timeline: Timeline, wall: bool) -> bool:
+        """Take in up to STRIDE rows of the timeline. True once none is left."""
         if self.rows < len(timeline):
             self.clock.wall = wall
             self.feed(timeline.rows(self.rows, (self.rows // STRIDE + 1) * STRIDE))
@@ -78,6 +87,10 @@ class Online:
         bound = self.rate.mtbf_lower(quiet, confidence)
         return min(bound, self.forecast.mtbf(quiet) or bound)
 
+    def savepoint_before(self, row: int) -> Savepoint:
+        """The last one that has not seen this row, or else the first."""
+        return max(self._savepoints, key=lambda each: each.rows if each.rows <= row else -1)
+
     def state(self) -> list[Savepoint]:
         """The savepoints, and last the present."""
         return [*self._savepoints, self._savepoint()]
@@ -88,14 +101,14 @@ class Online:
 
     def _savepoint(self) -> Savepoint:
         states = {name: model.state() for name, model in self.models.items()}
-        return Savepoint(self.rows, copy.copy(self.clock), states)
+        return Savepoint(self.rows, self.clock.copy(), states)
 
     def _return_to(self, savepoint: Savepoint) -> None:
-        self.rows, self.clock = savepoint.rows, copy.copy(savepoint.clock)
+        self.rows, self.clock = savepoint.rows, savepoint.clock.copy()
         for name, model in self.models.items():
             model.restore(savepoint.models[name])
 
     def _worth_keeping(self, savepoint: Savepoint) -> bool:
         """The further back, the sparser: the number of savepoints grows as a logarithm."""
         index, age = savepoint.rows // STRIDE, (self.rows - savepoint.rows) // STRIDE
-        return index == 0 or age <= 2 * (index & -index)
+        return savepoint is self._savepoints[0] or age <= 2 * (index & -index)

@@ -8,34 +8,44 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-TICK, FAILURE, COUNTS, START, PAUSE = range(5)
+TICK, FAILURE, COUNTS, IDLE, START, PAUSE = range(6)
+"""The kinds of row. A TICK only passes time, and IDLE is a period in which nothing was tested."""
 
 ROW = np.dtype(
     [
         ("at", "<f8"),  # elapsed test time, or epoch seconds on a wall clock
         ("effort", "<f8"),  # NaN where none was stated
         ("id", "<u8"),
-        ("fault", "<u8"),
+        ("content", "<u4"),  # see `content_of`
+        ("number", "<u4"),  # the event's, in order of arrival
+        ("fault", "<u4"),  # this and the next two are numbers in `Names`
+        ("build", "<u4"),
+        ("rig", "<u4"),
         ("count", "<u4"),  # the faults behind a FAILURE, the failures of COUNTS, else 0
         ("kind", "u1"),
     ]
 )
 Rows = NDArray[Any]
-_pack = struct.Struct("<ddQQIB").pack
+pack_row = struct.Struct("<ddQIIIIIIB").pack
+
+
+def failures_in(rows: Rows) -> NDArray[np.int64]:
+    """Each row's failures. Several faults behind one failure count once."""
+    return np.where(rows["kind"] == COUNTS, rows["count"], rows["count"] > 0).astype(np.int64)
 
 
 class Timeline:
     """Late rows and withdrawals are cheap: they are all dealt with when rows are next read.
 
     It tells two readers, each separately, the first row that changed since they last asked:
-    the online models, which must go back to it, and the checkpoint, which must rewrite it.
+    the estimates, which must go back to it, and the checkpoint, which must rewrite it.
     """
 
     def __init__(self, data: bytearray | None = None) -> None:
         self._data = bytearray() if data is None else data
         self._in_order = self._unread = self._unsaved = len(self)
         self._earliest_late = math.inf
-        self._withdrawn: list[int] = []
+        self._withdrawn: set[int] = set()
         times = self._view()["at"]
         self.earliest = float(times[0]) if len(times) else math.inf
         self.latest = float(times[-1]) if len(times) else -math.inf
@@ -43,7 +53,8 @@ class Timeline:
     def __len__(self) -> int:
         return len(self._data) // ROW.itemsize
 
-    def append(self, at: float, effort: float, id: int, fault: int, count: int, kind: int) -> None:
+    def append(self, at: float, row: bytes) -> None:
+        """Add a row made by `pack_row`."""
         if at >= self.latest:
             self.latest = at
         elif at < self._earliest_late:
@@ -52,11 +63,11 @@ class Timeline:
             self._earliest_late = at
         if at < self.earliest:
             self.earliest = at
-        self._data += _pack(at, effort, id, fault, count, kind)
+        self._data += row
 
     def withdraw(self, id: int) -> None:
         """Take away the failures of the row with this id. Its time stays."""
-        self._withdrawn.append(id)
+        self._withdrawn.add(id)
 
     def rows(self, start: int = 0, stop: int | None = None) -> Rows:
         """A copy, since the buffer cannot grow while a view of it lives."""
@@ -64,9 +75,15 @@ class Timeline:
         end = None if stop is None else stop * ROW.itemsize
         return np.frombuffer(self._data[start * ROW.itemsize : end], dtype=ROW)
 
-    def ids(self) -> NDArray[np.uint64]:
-        ids = self._view()["id"]
-        return np.asarray(ids[ids != 0])
+    def rows_until(self, at: float) -> int:
+        """How many rows lie at or before this reading of the clock."""
+        self._settle()
+        return bisect_right(self._view()["at"], at)
+
+    def with_ids(self) -> Rows:
+        """The `id` and `content` of the rows that have an id."""
+        rows = self._view()
+        return np.asarray(rows[["id", "content"]][rows["id"] != 0])
 
     def take_first_unread(self) -> int:
         self._settle()
@@ -92,13 +109,18 @@ class Timeline:
             self._apply_withdrawals()
 
     def _apply_withdrawals(self) -> None:
-        rows = self._view()
-        named = np.isin(rows["id"], np.array(self._withdrawn, dtype=np.uint64))
+        """Search from the newest row back, in windows that double, until all are found."""
+        wanted = np.fromiter(self._withdrawn, np.uint64)
         self._withdrawn.clear()
-        if len(indices := np.flatnonzero(named & (rows["count"] > 0))):
-            rows["count"][indices] = 0
-            rows["kind"][indices[rows["kind"][indices] == FAILURE]] = TICK
-            self._changed(int(indices[0]))
+        stop, size, missing = len(self), 1024, len(wanted)
+        while stop and missing:
+            start = max(stop - size, 0)
+            rows = self._view()[start:stop]
+            if len(found := np.flatnonzero(np.isin(rows["id"], wanted))):
+                rows["count"][found] = 0
+                rows["kind"][found[rows["kind"][found] == FAILURE]] = TICK
+                self._changed(start + int(found[0]))
+            stop, size, missing = start, 2 * size, missing - len(found)
 
     def _sort(self) -> None:
         rows = self._view()

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import closing
+from functools import partial
 from typing import Annotated
 
 import msgspec
@@ -9,7 +10,6 @@ import typer
 
 from srgm_stream.cli.options import ConfigOption, StateDirOption
 from srgm_stream.errors import InputError
-from srgm_stream.events import with_campaign
 from srgm_stream.settings import load_settings
 
 
@@ -28,6 +28,7 @@ def export(
       srgm-stream export --state-dir srgm-state > all.jsonl
       srgm-stream export --campaign v2.4 | srgm-stream analyze - --html v2.4.html
     """
+    from srgm_stream.store.export import exported
     from srgm_stream.store.store import Store
 
     settings = load_settings(config, {"state_dir": state_dir})
@@ -38,5 +39,4 @@ def export(
             return
         if campaign is not None and campaign not in store.campaigns():
             raise InputError(f"{store.path} has no campaign {campaign!r}")
-        for chunk in store.chunks(campaign):
-            write(with_campaign(event, chunk.campaign) + b"\n" for event in chunk.events)
+        write(exported(partial(store.chunks, campaign)))

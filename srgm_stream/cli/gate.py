@@ -33,6 +33,12 @@ def gate(
         list[str] | None,
         typer.Option("--file", metavar="FILE", help="Judge this file instead. Repeatable."),
     ] = None,
+    build: Annotated[
+        str | None,
+        typer.Option(
+            "--build", metavar="NAME", help="Unknown until this build or stage is judged."
+        ),
+    ] = None,
     wait: Annotated[
         str | None, typer.Option(metavar="DURATION", help="Keep asking this long, until ready.")
     ] = None,
@@ -48,7 +54,7 @@ def gate(
 
     \b
     Examples:
-      srgm-stream gate v2.4 --url http://127.0.0.1:9464 --wait 30m
+      srgm-stream gate v2.4 --url http://127.0.0.1:9464 --build 2.4.1 --wait 30m
       srgm-stream gate default --file failures.csv --config srgm.toml
     """
     if bool(url) == bool(file):
@@ -60,21 +66,31 @@ def gate(
     if wait and "-" in (file or ()):
         raise SettingsError("--wait cannot read standard input again: give a file")
     settings = load_settings(config, {"formats": formats, "time_unit": time_unit})
-    ask = Daemons(url, settings.http).ask if url else partial(_judge_files, file or (), settings)
+    judge = Daemons(url, settings.http).ask if url else partial(_judge_files, file or (), settings)
+    # A daemon has read its files already. Of the flags for that, --stage alone still has a meaning.
+    stage = formats.pop("stage", None) if url else None
+    if url and (formats or time_unit):
+        note("warning: with --url the daemon's settings decide, and flags for reading are ignored")
+
+    def ask() -> Readiness:
+        return judge(campaign).for_build(build).for_build(stage)
 
     campaign = canonical_name(campaign)
-    answer, waiting_on = ask(campaign), None
+    answer, waiting_on = ask(), None
     while answer.verdict != "ready" and (left := deadline - time.monotonic()) > 0:
         if answer.verdict != waiting_on:
             waiting_on = answer.verdict
             note(f"waiting: {' '.join(answer.reasons)}")
         time.sleep(min(left, _POLL_SECONDS if url else 5 * _POLL_SECONDS))
-        answer = ask(campaign)
-
-    print(harmless(answer.headline(campaign)))
-    for reason in dict.fromkeys((*answer.reasons, *(c.reason for c in answer.checks.values()))):
-        print(f"  {harmless(reason)}")
+        answer = ask()
+    print_verdict(campaign, answer)
     raise typer.Exit(EXIT_CODES[answer.verdict])
+
+
+def print_verdict(campaign: str, readiness: Readiness) -> None:
+    print(harmless(readiness.headline(campaign)))
+    for line in readiness.lines():
+        print(f"  {harmless(line)}")
 
 
 def _judge_files(files: Sequence[str], settings: Settings, name: str) -> Readiness:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from srgm_stream.cli.output import note, progress
 from srgm_stream.errors import InputError
-from srgm_stream.events import DEFAULT_CAMPAIGN
+from srgm_stream.events import DEFAULT_CAMPAIGN, Caveat, EventData
 from srgm_stream.formats.files import read_files
-from srgm_stream.formats.records import Fields, Place, Record
+from srgm_stream.formats.records import Place, Record
 from srgm_stream.settings import Settings
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Reader:
         with progress("reading") as report:
             yield from read_files(files, self._settings.formats, lambda n: note(str(n)), report)
 
-    def valid(self, records: Iterable[Record]) -> Iterator[tuple[Place, bytes | Fields, str]]:
+    def valid(self, records: Iterable[Record]) -> Iterator[tuple[Place, EventData | Caveat, str]]:
         """Each readable record's place, event and default campaign."""
         default = self._settings.formats.campaign or DEFAULT_CAMPAIGN
         for record in records:
@@ -59,17 +59,26 @@ class Reader:
         # The cap protects a daemon's metrics. Files are held to it only where it was asked for.
         capped = "max_campaigns" in self._settings.model_fields_set
         fleet = Fleet(Campaign, self._settings, self._settings.max_campaigns if capped else None)
-        for place, data, default in self.valid(self.records(files)):
-            now = time.time()
-            try:
-                campaign = fleet.add(data, default, now, now)
-            except InputError as error:
-                self.reject(place, error)
+        default = self._settings.formats.campaign or DEFAULT_CAMPAIGN
+        for record in self.records(files):
+            data: EventData | Caveat | InputError = record.data
+            name, stream, now = record.campaign or default, record.place.name, time.time()
+            if isinstance(data, Caveat):
+                fleet.note(data, stream)
                 continue
-            if campaign is None:
-                self.duplicates += 1
-            elif after_each is not None:
+            try:
+                if isinstance(data, InputError):
+                    raise data
+                campaign = fleet.add(data, name, now, now, stream)
+            except InputError as error:
+                self.reject(record.place, error)
+                text = b"" if isinstance(data, InputError) else data
+                fleet.reject(text, error, record.campaign, default, stream)
+                continue
+            if campaign is not None and after_each is not None:
                 after_each(campaign)
+        fleet.finish()
+        self.duplicates = fleet.duplicates
         return fleet
 
 

@@ -5,21 +5,31 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import repeat
 
+import msgspec
 from msgspec.structs import replace
 
-from srgm_stream.daemon.state import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, State, Tracked
+from srgm_stream.campaign.caveats import loss
+from srgm_stream.daemon.state import WAITING, State, Tracked
 from srgm_stream.errors import EventError
-from srgm_stream.events import DEFAULT_CAMPAIGN, Caveat, as_json
+from srgm_stream.events import DEFAULT_CAMPAIGN, Caveat, EventData, as_json, remains
 from srgm_stream.formats.text.rules import translator
 from srgm_stream.release.campaign import Campaign
 from srgm_stream.sources.base import Batch, Position
-from srgm_stream.store.records import Chunk, Commit, Provenance, Rejection
+from srgm_stream.store.records import (
+    ACCEPTED,
+    DUPLICATES,
+    MISKEYED,
+    REJECTED,
+    Chunk,
+    Commit,
+    Provenance,
+    Rejection,
+)
 from srgm_stream.store.store import KEPT_REJECTIONS
 
 log = logging.getLogger(__name__)
 
 KEPT_RECORD_BYTES = 4096
-_REFUSED, _KEPT_REFUSALS = "campaign:", 20_000
 _LOGGED_REJECTIONS, _LOG_WINDOW_SECONDS = 10, 10.0
 
 
@@ -38,11 +48,15 @@ class Intake:
         self, batches: Sequence[Batch], positions: Mapping[str, Position | None], now: float
     ) -> Commit:
         """Update the state in memory, and return what the store must now be told."""
-        state, commit = self._state, Commit(positions)
+        state, fleet, commit = self._state, self._state.fleet, Commit(positions)
+        self._journal_caveats({}, commit)  # Those from loading the state.
         for batch in batches:
-            if batch.lost is not None:
-                self._note_loss(batch, _text(batch.lost), commit)
-            self._take_records(batch, commit, now)
+            self._take_batch(batch, commit, now)
+        for subject in fleet.waiting_changed:
+            waiting = fleet.waiting.get(subject)
+            text = msgspec.json.encode(waiting).decode() if waiting else ""
+            commit.losses[_text(WAITING + subject)] = text
+        fleet.waiting_changed.clear()
         for key, position in positions.items():
             if position is None:
                 state.positions.pop(key, None)
@@ -53,76 +67,99 @@ class Intake:
         state.counts.update(commit.counts)
         return commit
 
-    def _take_records(self, batch: Batch, commit: Commit, now: float) -> None:
-        add = self._state.fleet.add
-        translate = None if batch.reread or batch.posted else self._translator(batch.origin)
+    def _take_batch(self, batch: Batch, commit: Commit, now: float) -> None:
+        fleet, stream = self._state.fleet, batch.stream
         chunks: dict[Campaign, Chunk] = {}
-        miskeyed: set[Campaign] = set()
-        keyed, default = batch.keys is not None, self._default_campaign
+        if batch.lost is not None:
+            self._note_loss(stream, _text(batch.lost), commit)
+        duplicates = fleet.duplicates
+        accepted, miskeyed, unowned = self._take_records(batch, chunks, commit, now)
+        for record, error in unowned:
+            only = next(iter(chunks)).name if len(chunks) == 1 else None
+            fleet.reject(record, error, only, self._default_campaign, stream)
+        self._journal_caveats(chunks, commit)
+        commit.counts[ACCEPTED] += accepted
+        commit.counts[DUPLICATES] += 0 if batch.reread else fleet.duplicates - duplicates
+        for campaign in chunks:
+            self._track(campaign, stream, campaign in miskeyed, commit)
+
+    def _take_records(
+        self, batch: Batch, chunks: dict[Campaign, Chunk], commit: Commit, now: float
+    ) -> tuple[int, set[Campaign], list[tuple[bytes, EventError]]]:
+        """The events accepted, the miskeyed campaigns, and a request's rejections without one."""
+        fleet, stream, default = self._state.fleet, batch.stream, self._default_campaign
+        add, noted, keyed = fleet.add, fleet.noted, batch.keys is not None
+        translate = None if batch.reread or batch.posted else self._translator(batch.origin)
+        accepted, miskeyed, unowned = 0, set(), []
         keys, times = batch.keys or repeat(None), batch.times or repeat(now)
         for number, record, key, produced in zip(
             batch.numbers, batch.records, keys, times, strict=False
         ):
-            if isinstance(record, EventError):
-                self._reject(commit, now, f"{batch.place}{number}", record, b"")
-                continue
-            if isinstance(record, Caveat):
-                continue
             received = produced if 0 < produced < now else now
             name = key.decode(errors="surrogateescape") if key else default
+            data: EventData | None = b""
             try:
-                data = (
-                    translate(record, received)
-                    if translate and isinstance(record, bytes)
-                    else record
-                )
-                if data is None:
+                if isinstance(record, bytes):
+                    data = record
+                    if translate and (data := translate(record, received)) is None:
+                        continue
+                elif isinstance(record, dict):
+                    data = record
+                elif isinstance(record, Caveat):
+                    fleet.note(record, stream)
                     continue
-                campaign = add(data, name, now, received)
+                else:
+                    raise record
+                campaign = add(data, name, now, received, stream)
             except EventError as error:
-                self._reject(commit, now, f"{batch.place}{number}", error, as_json(record))
-                if error.reason == "too_many_campaigns" and data is not None:
-                    self._note_refusal(self._state.fleet.decode(data, name).campaign, commit)
+                text = b"" if isinstance(record, EventError) else as_json(record)
+                self._reject(commit, now, f"{batch.place}{number}", error, text)
+                if batch.posted and _names_none(text, default in fleet.streams[stream]):
+                    unowned.append((text, error))
+                elif not batch.reread or not isinstance(record, EventError):
+                    # Rules may have mapped what a record says, so its own text proves nothing.
+                    left = b"" if translate and data is record else data or b""
+                    fleet.reject(left, error, name if key else None, default, stream)
                 continue
+            if noted:
+                self._journal_caveats(chunks, commit)
             if campaign is None:
-                commit.counts[DUPLICATES] += not batch.reread
                 continue
-            if chunk := chunks.get(campaign):
-                chunk.events.append(as_json(data))
-                if received > chunk.received:
-                    chunk.received = received
-            else:
-                chunks[campaign] = Chunk(campaign.name, received, [as_json(data)])
+            if (chunk := chunks.get(campaign)) is None:
+                chunk = _new_chunk(campaign, chunks, commit)
+            chunk.events.append(data if isinstance(data, bytes) else as_json(data))
+            if received > chunk.received:
+                chunk.received = received
+            accepted += 1
             if keyed and (not key or name != campaign.name):
                 miskeyed.add(campaign)
                 commit.counts[MISKEYED] += 1
+        return accepted, miskeyed, unowned
 
-        for campaign, chunk in chunks.items():
-            commit.chunks.append(chunk)
-            commit.counts[ACCEPTED] += len(chunk.events)
-            self._track(campaign, chunk, batch.stream, campaign in miskeyed, commit)
+    def _journal_caveats(self, chunks: dict[Campaign, Chunk], commit: Commit) -> None:
+        state = self._state
+        for campaign, caveat in state.fleet.noted:
+            chunk = chunks.get(campaign) or _new_chunk(campaign, chunks, commit)
+            chunk.events.append(as_json(replace(caveat, campaign=None)))
+            if tracked := state.tracked.get(campaign.name):
+                tracked.touch()
+        state.fleet.noted.clear()
 
-    def _track(
-        self, campaign: Campaign, chunk: Chunk, stream: str, miskeyed: bool, commit: Commit
-    ) -> None:
+    def _track(self, campaign: Campaign, stream: str, miskeyed: bool, commit: Commit) -> None:
         state, name = self._state, campaign.name
-        is_new = name not in state.tracked
-        if is_new:
+        if name not in state.tracked:
             log.info("new campaign %r", name)
             state.tracked[name] = Tracked(campaign, Provenance())
         tracked = state.tracked[name]
         tracked.touch()
+        state.unfitted[name] = None
         provenance = tracked.provenance
-        if stream not in provenance.streams:
-            # The lost records may have been this campaign's, unless we see it begin.
-            seen_to_begin = is_new and state.fleet.decode(chunk.events[0], name).type == "start"
-            before = state.losses.get(stream) or state.losses.get(_REFUSED + name)
-            lost = provenance.lost or (None if seen_to_begin else before)
+        if stream not in provenance.streams and name in state.fleet.streams[stream]:
             # Producers that hash keys differently send one key to two partitions.
             miskeyed = miskeyed or (
                 _is_partition(stream) and any(map(_is_partition, provenance.streams))
             )
-            provenance = replace(provenance, streams=(*provenance.streams, stream), lost=lost)
+            provenance = replace(provenance, streams=(*provenance.streams, stream))
         if miskeyed and not provenance.miskeyed:
             log.warning(
                 "campaign %r: a record's key is not its campaign, or producers partition it "
@@ -133,20 +170,13 @@ class Intake:
         if provenance is not tracked.provenance:
             tracked.provenance = commit.provenance[name] = provenance
 
-    def _note_loss(self, batch: Batch, reason: str, commit: Commit) -> None:
+    def _note_loss(self, stream: str, reason: str, commit: Commit) -> None:
         log.warning("history is incomplete: %s", reason)
-        if _is_partition(batch.stream):
-            self._state.losses[batch.stream] = commit.losses[batch.stream] = reason
-        for name, tracked in self._state.tracked.items():
-            if batch.stream in tracked.provenance.streams:
-                tracked.provenance = replace(tracked.provenance, lost=reason)
-                commit.provenance[name] = tracked.provenance
-
-    def _note_refusal(self, name: str, commit: Commit) -> None:
-        """Should there be room for this campaign later, it must not pass for whole."""
-        losses, key = self._state.losses, _REFUSED + name
-        if key not in losses and len(losses) < _KEPT_REFUSALS:
-            losses[key] = commit.losses[key] = "its first events were refused at max_campaigns"
+        fleet = self._state.fleet
+        if _is_partition(stream):
+            fleet.lost[stream], commit.losses[stream] = loss(reason), reason
+        for campaign in fleet.streams[stream].values():
+            fleet.tell(campaign, loss(reason))
 
     def _reject(
         self, commit: Commit, now: float, place: str, error: EventError, record: bytes
@@ -162,6 +192,17 @@ class Intake:
             log.warning("rejected %s: %s (%s)", rejection.place, rejection.message, error.reason)
         elif self._rejected_in_window == _LOGGED_REJECTIONS + 1:
             log.warning("further rejections are not logged for now: see /api/v1/rejected")
+
+
+def _new_chunk(campaign: Campaign, chunks: dict[Campaign, Chunk], commit: Commit) -> Chunk:
+    chunk = chunks[campaign] = Chunk(campaign.name, 0.0, [])
+    commit.chunks.append(chunk)
+    return chunk
+
+
+def _names_none(record: bytes, default_is_fed: bool) -> bool:
+    found = remains(record)
+    return found.campaign is None and not (found.is_object and default_is_fed)
 
 
 def _is_partition(stream: str) -> bool:

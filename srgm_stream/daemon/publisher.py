@@ -8,11 +8,11 @@ from srgm_stream.campaign.evidence import Evidence
 from srgm_stream.campaign.online import STRIDE
 from srgm_stream.daemon.journal import Journal
 from srgm_stream.daemon.refits import Refits
-from srgm_stream.daemon.state import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, State, Tracked
+from srgm_stream.daemon.state import State, Tracked
 from srgm_stream.daemon.streams import Feed, Streams
-from srgm_stream.release.outages import Outages, too_hopeful
+from srgm_stream.release.outages import Outages
 from srgm_stream.sources.base import Source
-from srgm_stream.store.records import Rejection
+from srgm_stream.store.records import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, Rejection
 from srgm_stream.web.view import CampaignView, Overview
 
 _ROUND_SECONDS = 1.0
@@ -26,6 +26,8 @@ class Publisher:
     """The daemon as the web layer sees it."""
 
     def __init__(self, sources: Sequence[Source]) -> None:
+        self.reloading = False
+        self.reload_problem: str | None = None
         self._sources = sources
         self._attached = asyncio.Event()
 
@@ -59,10 +61,17 @@ class Publisher:
             await self._refresh(self._chosen(campaign), _REQUEST_SECONDS)
 
         now, streams, views = time.time(), Streams(self._sources), {}
+        unserved, deadline = 0, time.monotonic() + _REQUEST_SECONDS
         for tracked in self._chosen(campaign):
             feed = streams.feed(tracked.provenance)
-            if feed.served and (view := self._view(tracked, feed, now)):
+            if not feed.served:
+                continue
+            if (tracked.snapshot is None or tracked.too_hopeful) and time.monotonic() < deadline:
+                tracked.publish()
+            if view := self._view(tracked, feed, now):
                 views[tracked.campaign.name] = view
+            else:
+                unserved += not tracked.broken
         counts = state.counts
         return Overview(
             now=now,
@@ -78,6 +87,9 @@ class Publisher:
             streams=streams.statuses,
             store_problem=self._journal.problem,
             refits=self._refits.totals,
+            unserved=unserved,
+            reload_problem=self.reload_problem,
+            model_metrics=state.fleet.settings.model_metrics,
         )
 
     def rejections(self) -> Sequence[Rejection]:
@@ -116,27 +128,30 @@ class Publisher:
 
     def _view(self, tracked: Tracked, feed: Feed, now: float) -> CampaignView | None:
         campaign, summary = tracked.campaign, tracked.campaign.log.summary
-        if tracked.snapshot is None or too_hopeful(tracked.snapshot, summary.last_setback):
-            tracked.publish()
         if tracked.snapshot is None:
             return None
 
-        catching_up = feed.catching_up or too_hopeful(tracked.snapshot, summary.last_setback)
+        catching_up = feed.catching_up or tracked.too_hopeful
         stale = campaign.staleness(now)
         missing = tracked.unreadable
-        if not campaign.settings.accept_incomplete_history:
-            missing = missing or tracked.provenance.lost
         if feed.shared:
             missing = "its records are not keyed by campaign, and other instances may hold some"
-        outages = Outages(catching_up, feed.down, self._journal.problem is not None, missing, stale)
+        outages = Outages(
+            catching_up,
+            feed.down,
+            self._journal.problem is not None,
+            missing,
+            stale,
+            self.reloading,
+        )
         keep_ended = self._state.fleet.settings.keep_ended
         return CampaignView(
             snapshot=tracked.snapshot.withheld(outages.reasons()),
             last_event_at=campaign.log.last_event_at,
             fitted_at=tracked.fitted_at,
             stale=stale is not None,
-            incomplete=missing is not None,
-            catching_up=catching_up,
+            incomplete=missing is not None or tracked.incomplete,
+            catching_up=catching_up or self.reloading,
             source_down=feed.down is not None,
             retired=summary.ended_at is not None and now - summary.ended_at > keep_ended,
         )

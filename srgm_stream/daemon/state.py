@@ -3,13 +3,17 @@
 import logging
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import msgspec
+
 from srgm_stream.campaign import checkpoint
-from srgm_stream.campaign.fleet import Fleet
+from srgm_stream.campaign.caveats import LOST, REFUSED, loss
+from srgm_stream.campaign.fleet import CAMPAIGN, Fleet
 from srgm_stream.errors import EventError
+from srgm_stream.events import Caveat
 from srgm_stream.release.campaign import Campaign
 from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.settings import CampaignSettings, Settings
@@ -19,7 +23,8 @@ from srgm_stream.store.store import KEPT_REJECTIONS, Store
 
 log = logging.getLogger(__name__)
 
-ACCEPTED, DUPLICATES, MISKEYED, REJECTED = "accepted", "duplicates", "miskeyed", "rejected:"
+WAITING = "waiting:"
+"""In the store's losses, what comes before a key of `Fleet.waiting`."""
 
 
 @dataclass(slots=True)
@@ -31,6 +36,8 @@ class Tracked:
     fitted_at: float | None = None
     refit_due: float = field(default_factory=time.monotonic)
     snapshot: Snapshot | None = None
+    revision: int = 0
+    """The event log's, when `snapshot` was made."""
     outdated: bool = True
     """Whether events or a refit have come since `snapshot`."""
     unreadable: str | None = None
@@ -49,6 +56,20 @@ class Tracked:
         """Those that the online models have yet to take in."""
         return 0 if self.broken else len(self.campaign.log.timeline) - self.campaign.online.rows
 
+    @property
+    def too_hopeful(self) -> bool:
+        """Whether `snapshot` says `ready`, and something has come since that might change that."""
+        ready = self.snapshot is not None and self.snapshot.readiness.verdict == "ready"
+        return ready and self.revision < self.campaign.log.summary.last_setback
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether a hole, or a source's doubt about what was counted, withholds the verdict."""
+        if self.snapshot is None:
+            return False
+        readiness, caveats = self.snapshot.readiness, self.campaign.log.summary.caveats
+        return bool(readiness.holes or (readiness.doubts and caveats.doubts))
+
     def touch(self) -> None:
         self.outdated = self.unsaved = True
 
@@ -66,6 +87,7 @@ class Tracked:
         if not self.broken:
             with self._contained():
                 self.snapshot = self.campaign.snapshot()
+                self.revision = self.campaign.log.summary.revision
         self.outdated = False
         return True
 
@@ -86,33 +108,62 @@ class State:
     fleet: Fleet[Campaign]
     tracked: dict[str, Tracked] = field(default_factory=dict)
     positions: dict[str, Position] = field(default_factory=dict)
-    losses: dict[str, str] = field(default_factory=dict)
+    unfitted: dict[str, None] = field(default_factory=dict)
+    """The campaigns that may need a refit, in the order of their change. Refits take them out."""
     counts: Counter[str] = field(default_factory=Counter)
     rejections: deque[Rejection] = field(default_factory=lambda: deque(maxlen=KEPT_REJECTIONS))
 
     def forget(self, name: str) -> None:
         self.tracked.pop(name, None)
-        self.fleet.campaigns.pop(name, None)
+        self.unfitted.pop(name, None)
+        self.fleet.forget(name)
 
 
-def load_state(store: Store, settings: Settings, give_up: Callable[[], bool]) -> State:
-    """Once `give_up` is true it returns early, with a state that must not be used."""
-    state = State(Fleet(Campaign, settings, settings.max_campaigns))
-    state.positions = store.positions()
-    state.losses = store.losses()
-    state.counts = store.counts()
+def load_state(
+    store: Store,
+    settings: Settings,
+    give_up: Callable[[], bool],
+    kept: Mapping[str, Tracked] | None = None,
+) -> State:
+    """The campaigns in `kept` are taken as they are, and the others read from the store.
+
+    Once `give_up` is true it returns early, with a state that must not be used.
+    """
+    fleet = Fleet(Campaign, settings, settings.max_campaigns)
+    state = State(fleet, positions=store.positions(), counts=store.counts())
     state.rejections.extend(store.rejections())
     for name, provenance in store.campaigns().items():
-        sequence, tracked = _restore(store, name, settings.for_campaign(name), provenance)
-        state.fleet.campaigns[name] = tracked.campaign
-        for chunk in store.chunks(name, after=sequence):
-            if give_up():
-                return state
-            _replay(chunk, tracked, state.fleet)
-        if tracked.unreadable:
-            log.warning("campaign %r: %s", name, tracked.unreadable)
-        state.tracked[name] = tracked
+        if (tracked := kept.get(name) if kept else None) is None:
+            sequence, tracked = _restore(store, name, settings.for_campaign(name), provenance)
+            for chunk in store.chunks(name, after=sequence):
+                if give_up():
+                    return state
+                _replay(chunk, tracked, fleet)
+            if tracked.unreadable:
+                log.warning("campaign %r: %s", name, tracked.unreadable)
+        if provenance.lost and not tracked.campaign.log.summary.caveats.holes.get(LOST):
+            fleet.tell(tracked.campaign, loss(provenance.lost))
+        state.tracked[name], state.unfitted[name] = tracked, None
+        fleet.campaigns[name] = tracked.campaign
+        for stream in provenance.streams:
+            fleet.streams[stream][name] = tracked.campaign
+    _load_losses(store.losses(), fleet)
     return state
+
+
+def _load_losses(losses: Mapping[str, str], fleet: Fleet[Campaign]) -> None:
+    for subject, text in losses.items():
+        if subject.startswith(WAITING):
+            if text:
+                caveats = msgspec.json.decode(text, type=list[Caveat])
+                fleet.waiting[subject.removeprefix(WAITING)] = caveats
+        elif not subject.startswith(CAMPAIGN):
+            fleet.lost[subject] = loss(text)
+        elif (
+            subject.removeprefix(CAMPAIGN) not in fleet.campaigns
+            and WAITING + subject not in losses
+        ):
+            fleet.waiting[subject] = [REFUSED]  # As format version 1 stored it.
 
 
 def _restore(
@@ -133,6 +184,6 @@ def _replay(chunk: Chunk, tracked: Tracked, fleet: Fleet[Campaign]) -> None:
     tracked.touch()
     for data in chunk.events:
         try:
-            fleet.add(data, chunk.campaign, None, chunk.received)
+            fleet.replay(tracked.campaign, data, chunk.received)
         except EventError as error:
             tracked.unreadable = f"these settings make a stored event invalid ({error})"

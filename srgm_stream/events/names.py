@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 _DIGITS = re.compile(r"[0-9]+")
-_EARLIER_COMPARED = 10
+COMPARED = 10
 
 
 def natural(name: str) -> str:
@@ -32,5 +32,5 @@ def to_judge(names: Sequence[str]) -> list[int]:
     [3, 1]
     """
     last = len(names) - 1
-    earlier = range(last - 1, max(last - _EARLIER_COMPARED, 0) - 1, -1)
+    earlier = range(last - 1, max(last - COMPARED, 0) - 1, -1)
     return [last, *(n for n in earlier if is_higher(names[n], names[last]))] if names else []

@@ -8,17 +8,22 @@ True
 'ready'
 """
 
-import msgspec
+from msgspec.structs import replace
 
+from srgm_stream.campaign.breakdown import Breakdown
 from srgm_stream.campaign.engine import Engine
 from srgm_stream.models.batch.base import Comparison, Fit, Fits
 from srgm_stream.models.batch.registry import MODELS
 from srgm_stream.models.online import empirical_bayes
 from srgm_stream.models.online.trend import TrendEstimate
 from srgm_stream.release import outages, verdict
+from srgm_stream.release.cause import cause
 from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.snapshot import Phase, Snapshot, Trace, TrialTotals
 
+_LATEST_FAILURES = 20
+"""Without decay, the leading fault is that of so many latest failures."""
+_ONSET_BUILDS = 1000
 _NOT_FITTED = "Not fitted yet."
 _NO_FITS = Fits(
     models=dict.fromkeys(MODELS, Fit(status="insufficient_data", reason=_NOT_FITTED)),
@@ -33,16 +38,19 @@ class Campaign(Engine):
 
     def snapshot(self) -> Snapshot:
         """Online results for every event so far, with the batch results of the last refit."""
-        trend = self._trend()
+        trend = self._trend(with_onset=True)
         settings, online, summary = self.settings, self.online, self.log.summary
-        clock, refit = online.clock, self.last_refit
+        clock, refit, stages = online.clock, self.last_refit, summary.stages
         fits = refit.fits if refit else _NO_FITS
         # Failure-free time since a fit only makes that fit cautious. Anything else voids it.
-        usable = fits.comparison if refit and refit.events >= summary.last_setback else None
+        usable = fits.comparison if refit and refit.events >= summary.last_failure else None
         mixing = settings.models.empirical_bayes.fixed() or (refit.mixing if refit else None)
         mtbf_lower = online.mtbf_lower(clock.quiet, settings.release.confidence)
-        _, passed, failed = summary.trials.latest() or ("", 0, 0)
+        passed, failed = stages.results(-1) if stages.names else (0, 0)
         estimates = online.estimates(but=("trend",))
+        since_onset = clock.failures + 1 - trend.onset.failure if trend.onset else None
+        parts = Breakdown(self, since_onset or _LATEST_FAILURES)
+        readiness = verdict.readiness(Facts(settings, online, self, trend.decay, usable))
         return Snapshot(
             campaign=self.name,
             state=self._phase(),
@@ -51,9 +59,9 @@ class Campaign(Engine):
             test_time=clock.test_time,
             mission_time=settings.mission_time,
             trials=TrialTotals(
-                sum(summary.trials.passed),
-                sum(summary.trials.failed),
-                len(summary.trials.stages),
+                sum(stages.passed),
+                sum(stages.failed),
+                len(stages.names),
                 passed / (passed + failed) if passed + failed else None,
             ),
             sequential=estimates.pop("sequential"),
@@ -66,9 +74,13 @@ class Campaign(Engine):
             models=fits.models,
             comparison=fits.comparison,
             models_current=refit is not None and refit.events == summary.events,
-            readiness=verdict.readiness(
-                Facts(settings, online, summary.trials, trend.decay, usable)
-            ),
+            readiness=replace(readiness, cause=cause(readiness, trend, stages.decay(), parts)),
+            builds=parts.builds,
+            stages=parts.stages,
+            rigs=parts.rigs,
+            faults=parts.faults,
+            tests=parts.tests,
+            cut=parts.cut,
             online=estimates,
         )
 
@@ -81,7 +93,7 @@ class Campaign(Engine):
         log_score, pit = (online.forecast.last_score if gap_ended else None) or (None, None)
         estimates = online.estimates(but=("trend", "forecast"))
         sequential = estimates.pop("sequential")
-        facts = Facts(self.settings, online, self.log.summary.trials, trend.decay, None)
+        facts = Facts(self.settings, online, self, trend.decay, None)
         return Trace(
             self.name,
             clock.failures,
@@ -107,10 +119,14 @@ class Campaign(Engine):
             return "ended"
         return "paused" if self.log.summary.paused else "running"
 
-    def _trend(self) -> TrendEstimate:
-        while not self.step():
-            pass
-        trend = self.online.trend.estimate(self.online.clock.quiet)
-        if not trend.decay and self.log.summary.trials.decay():
-            return msgspec.structs.replace(trend, decay=True)
-        return trend
+    def _trend(self, with_onset: bool = False) -> TrendEstimate:
+        self.catch_up()
+        clock, summary = self.online.clock, self.log.summary
+        trend = self.online.trend.estimate(clock.quiet)
+        if not trend.decay:
+            return replace(trend, decay=True) if summary.stages.decay() else trend
+        if not with_onset:
+            return trend
+        builds = self.tally.build_starts(summary.builds, _ONSET_BUILDS)
+        onset = self.online.trend.onset(clock.failures, clock.last_failure_time, builds)
+        return replace(trend, onset=onset)

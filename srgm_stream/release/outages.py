@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from srgm_stream.durations import format_duration
-from srgm_stream.release.snapshot import Snapshot
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,9 +17,11 @@ class Outages:
     """Why events that were sent are not among those counted."""
     stale: str | None = None
     """The sentence of `Campaign.staleness`."""
+    reloading: bool = False
 
     def reasons(self) -> list[str]:
         sentences = (
+            self.reloading and "The settings are being reloaded.",
             self.catching_up and "Catching up with a backlog of events.",
             self.source_down and f"The source {self.source_down!r} is down.",
             self.store_down and "The journal cannot be written.",
@@ -35,12 +36,3 @@ def staleness(silence: float, max_silence: float | None) -> str | None:
     if max_silence is None or silence <= max_silence:
         return None
     return f"The feed is stale: no event for more than {format_duration(max_silence)}."
-
-
-def too_hopeful(snapshot: Snapshot | None, last_setback: int) -> bool:
-    """Whether a snapshot says `ready` without having seen a failure that has since come."""
-    return (
-        snapshot is not None
-        and snapshot.readiness.verdict == "ready"
-        and snapshot.events < last_setback
-    )

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from srgm_stream.durations import format_duration
+from srgm_stream.events import as_label
 
 Verdict = Literal["ready", "not_ready", "unknown"]
 
@@ -13,7 +15,7 @@ _LEAST_HOPEFUL_FIRST = ("not_ready", "unknown", "ready")
 
 
 class Check(msgspec.Struct, frozen=True):
-    """One target, tested on a confidence bound and never on the estimate."""
+    """One target, and whether it has been shown to be met. An estimate alone never passes."""
 
     passed: bool | None
     """None where it cannot be judged."""
@@ -21,6 +23,8 @@ class Check(msgspec.Struct, frozen=True):
     bound: float | None
     target: float
     reason: str
+    about: str | None = None
+    """The build or stage that decided it, for a check that judges one."""
 
 
 class Readiness(msgspec.Struct, frozen=True):
@@ -29,13 +33,45 @@ class Readiness(msgspec.Struct, frozen=True):
     time_to_ready: float | None = None
     """Failure-free test time still needed. None where that alone would not do."""
     reasons: tuple[str, ...] = ()
-    """What stands in the way of `ready`."""
+    """What stands in the way of `ready`: holes, doubts, decay and checks."""
+    warnings: tuple[str, ...] = ()
+    """What the verdict leaves out, or rests on. They never change it."""
+    holes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """These two are among `reasons` as well."""
+    build: str | None = None
+    """The latest build, or without builds the latest stage."""
+    judged: tuple[str, ...] = ()
+    """Every build and stage that the verdict is about."""
+    cause: str = ""
+    """Why the verdict is what it is, in one sentence."""
 
     def withheld(self, reasons: Sequence[str]) -> "Readiness":
         """With no verdict, if there is any reason to think that events are missing."""
         if not reasons:
             return self
-        return Readiness("unknown", self.checks, None, (*reasons, *self.reasons))
+        return replace(
+            self,
+            verdict="unknown",
+            time_to_ready=None,
+            reasons=(*reasons, *self.reasons),
+            cause=reasons[0],
+        )
+
+    def for_build(self, build: str | None) -> "Readiness":
+        """With no verdict, unless this is a build or stage being judged. None stands for any."""
+        if build is None or (name := as_label(build)) in self.judged:
+            return self
+        if self.verdict == "unknown" and not self.checks and not self.judged:
+            return self  # Its reasons are the more useful.
+        now = f"The verdict is about {self.build}" if self.build else "No build has been named"
+        return self.withheld([f"{now}, so there is none on {name or repr(build)}."])
+
+    def lines(self) -> list[str]:
+        """The cause, every reason and check, then the warnings."""
+        checks = (check.reason for check in self.checks.values())
+        said = dict.fromkeys(filter(None, (self.cause, *self.reasons, *checks)))
+        return [*said, *(f"Warning: {warning}" for warning in self.warnings)]
 
     def headline(self, campaign: str) -> str:
         """The verdict as one line, the same from every command."""
@@ -49,7 +85,7 @@ class Readiness(msgspec.Struct, frozen=True):
 def no_such_campaign(found: Iterable[str]) -> Readiness:
     """The answer for a campaign that the files do not hold."""
     names = ", ".join(sorted(found)[:10]) or "none"
-    return Readiness("unknown", reasons=(f"There is no such campaign. Campaigns found: {names}.",))
+    return Readiness("unknown").withheld([f"There is no such campaign. Campaigns found: {names}."])
 
 
 def least_hopeful(answers: Sequence[Readiness], unanswered: Sequence[str]) -> Readiness:
@@ -57,5 +93,5 @@ def least_hopeful(answers: Sequence[Readiness], unanswered: Sequence[str]) -> Re
     return min(
         answers,
         key=lambda answer: _LEAST_HOPEFUL_FIRST.index(answer.verdict),
-        default=Readiness("unknown", reasons=tuple(unanswered)),
+        default=Readiness("unknown").withheld(unanswered),
     )

@@ -5,11 +5,14 @@ from typing import Any, Literal
 
 import msgspec
 
+from srgm_stream.campaign.breakdown import BuildTotals, Faults, NamedTests, RigTotals, StageTotals
 from srgm_stream.models.batch.base import Comparison, Fit
+from srgm_stream.models.batch.projection import Projection
 from srgm_stream.models.online.empirical_bayes import EmpiricalBayesEstimate
 from srgm_stream.models.online.forecast import ForecastEstimate
 from srgm_stream.models.online.sequential import SequentialEstimate
 from srgm_stream.models.online.trend import TrendEstimate
+from srgm_stream.release.outlook import Outlook
 from srgm_stream.release.readiness import Readiness, Verdict
 
 Phase = Literal["running", "paused", "ended"]
@@ -43,6 +46,16 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     models_current: bool
     """Whether `models` and `comparison` have seen every event."""
     readiness: Readiness
+    builds: list[BuildTotals] = []
+    stages: list[StageTotals] = []
+    """These two are the latest, oldest first."""
+    rigs: dict[str, RigTotals] = {}
+    faults: Faults = Faults()
+    tests: NamedTests = NamedTests()
+    cut: dict[str, int] = {}
+    """The full length of each list that was cut."""
+    outlook: Outlook = Outlook()
+    projection: Projection = Projection()
     online: dict[str, Any] = {}
     """The estimates of any further online models. In JSON they stand beside the others."""
 

@@ -1,44 +1,103 @@
-"""From a campaign's facts to its verdict."""
+"""From a campaign's facts to its verdict.
 
-from collections.abc import Mapping
+The order is that of docs/readiness.md: run the checks, allow for holes, raise doubts, and only
+then add what changes nothing, the warnings and the time still needed.
+"""
 
+from typing import NamedTuple
+
+from srgm_stream.release import doubts, holes
 from srgm_stream.release.checks import CHECKS, rate
 from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.readiness import Check, Readiness, Verdict
+from srgm_stream.release.warnings import warnings
 
 _DECAY = "Reliability is decaying: recent failures are more frequent than chance explains."
 _NO_CHECKS = "No release check is set: give a target under [release] in the settings."
 
 
-def readiness(facts: Facts) -> Readiness:
-    """The verdict, with its checks and reasons."""
-    checks = _checks(facts)
-    found = _verdict(checks, facts.decay)
-    reasons = [_DECAY] * facts.decay + [_NO_CHECKS] * (not checks)
-    reasons += [check.reason for check in checks.values() if not check.passed]
-    wait = 0.0 if found == "ready" else _time_to_ready(facts, checks)
-    return Readiness(found, checks, wait, tuple(reasons))
+class _Decision(NamedTuple):
+    verdict: Verdict
+    checks: dict[str, Check]
+    holes: list[str]
+    doubts: list[str]
+    since_hole: Facts | None
 
 
 def verdict(facts: Facts) -> Verdict:
     """The verdict alone, which is the quicker."""
-    return _verdict(_checks(facts), facts.decay)
+    return _decide(facts).verdict
 
 
-def _checks(facts: Facts) -> dict[str, Check]:
-    return {name: result for name, check in CHECKS.items() if (result := check(facts))}
+def readiness(facts: Facts) -> Readiness:
+    """The verdict, with everything but its `cause`."""
+    decision = _decide(facts)
+    checks, ready = decision.checks, decision.verdict == "ready"
+    reasons = [*decision.holes, *decision.doubts, *[_DECAY] * facts.decay]
+    reasons += (
+        [check.reason for check in checks.values() if not check.passed] if checks else [_NO_CHECKS]
+    )
+    if not checks:  # That is then the first thing to mend.
+        reasons.sort(key=lambda reason: reason == _DECAY)
+    subjects = {CHECKS[name].subject for name in checks}
+    partial = checks.get("min_suite_share")
+    judged = _judged(facts)
+    return Readiness(
+        decision.verdict,
+        checks,
+        0.0 if ready else _time_to_ready(facts, decision),
+        tuple(dict.fromkeys(reasons)),
+        tuple(warnings(facts, subjects, ready)) if checks else (),
+        tuple(decision.holes),
+        (*decision.doubts, *([partial.reason] if partial and not partial.passed else ())),
+        judged[0] if judged else None,
+        judged,
+    )
 
 
-def _verdict(checks: Mapping[str, Check], decay: bool) -> Verdict:
+def _decide(facts: Facts) -> _Decision:
+    since = holes.since_hole(facts)
+    checks, withheld = {}, False
+    for name, rule in CHECKS.items():
+        if whole := rule.check(facts):
+            checks[name] = holes.allowing_for_hole(rule, whole, since) if since else whole
+            withheld |= checks[name] is not whole
+    open_holes = (
+        holes.causes(facts, only_losses=not checks) if since and (withheld or not checks) else []
+    )
+
     outcomes = {check.passed for check in checks.values()}
-    if outcomes and (decay or False in outcomes):
-        return "not_ready"
-    return "ready" if outcomes == {True} else "unknown"
+    found: Verdict = "ready" if outcomes == {True} else "unknown"
+    if outcomes and (facts.decay or False in outcomes):
+        found = "not_ready"
+    doubted = list(doubts.about_the_events(facts, bool(checks)))
+    if found == "ready" and not doubted:
+        doubted = list(doubts.about_ready(facts))
+    return _Decision("unknown" if doubted else found, checks, open_holes, doubted, since)
 
 
-def _time_to_ready(facts: Facts, checks: Mapping[str, Check]) -> float | None:
-    timed = ("mtbf", "reliability")
-    others_pass = all(check.passed for name, check in checks.items() if name not in timed)
-    if not checks or not others_pass or facts.trials.decay():
+def _judged(facts: Facts) -> tuple[str, ...]:
+    builds, stages = facts.summary.builds, facts.summary.stages
+    numbers = builds.judged()
+    names = [builds.names[number] for number in numbers]
+    for index in stages.judged():
+        # A stage of an earlier build is not what the verdict is about.
+        if builds.names.find(stages.details[index].build or stages.names[index]) in (0, *numbers):
+            names.append(stages.names[index])
+    return tuple(dict.fromkeys(names))
+
+
+def _time_to_ready(facts: Facts, decision: _Decision) -> float | None:
+    checks = dict(decision.checks)
+    own = checks.pop("min_build_time", None)
+    others_pass = all(
+        check.passed for name, check in checks.items() if CHECKS[name].subject != "rate"
+    )
+    if not decision.checks or not others_pass or decision.doubts or facts.summary.stages.decay():
         return None
-    return rate.time_needed(facts)
+    waits = [rate.time_needed(each) for each in (facts, decision.since_hole) if each]
+    if own and not own.passed:
+        if len(facts.summary.builds.judged()) > 1:
+            return None
+        waits.append(own.target - (own.value or 0.0))
+    return max(waits)

@@ -7,6 +7,9 @@ from typing import Any
 
 import msgspec
 
+ACCEPTED, DUPLICATES, MISKEYED, REJECTED = "accepted", "duplicates", "miskeyed", "rejected:"
+"""The names of the counters. A reason follows the last."""
+
 
 class Rejection(msgspec.Struct, frozen=True):
     """A record that was not accepted, kept so that someone can mend and resend it."""
@@ -19,17 +22,18 @@ class Rejection(msgspec.Struct, frozen=True):
 
 
 class Provenance(msgspec.Struct, frozen=True):
-    """Where a campaign's events came from, and whether any are known to be missing."""
+    """Where a campaign's events came from."""
 
     streams: tuple[str, ...] = ()
     miskeyed: bool = False
     """Some Kafka record's key was not this campaign, so any partition may hold its events."""
     lost: str | None = None
+    """Written by format version 1 alone. Since then a loss is a caveat in the journal."""
 
 
 @dataclass(slots=True)
 class Chunk:
-    """Consecutive events of one campaign, each the JSON text of one line."""
+    """Consecutive events and caveats of one campaign, each the JSON text of one line."""
 
     campaign: str
     received: float

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from srgm_stream import EventError
-from srgm_stream.campaign.ids import DigestSet, digest
+from srgm_stream.campaign.ids import Ids, digest
 from tests.support.campaigns import NOON, fed, quiet, snapshot, trials
 
 
@@ -99,10 +99,10 @@ def test_a_rejected_event_does_not_use_up_its_id():
 
 
 def test_ids_are_remembered_across_merges():
-    seen = DigestSet()
+    seen = Ids()
     for number in range(5000):
-        seen.add(digest(str(number)))
-    assert [digest(str(number)) in seen for number in range(6000)] == [True] * 5000 + [False] * 1000
+        seen.add(digest(str(number)), number)
+    assert [seen.get(digest(str(n))) for n in range(6000)] == [*range(5000), *[None] * 1000]
 
 
 def test_a_retraction_takes_the_failures_and_leaves_the_time():

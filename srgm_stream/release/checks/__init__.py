@@ -5,14 +5,53 @@ it here, and give its target a key in `ReleaseSettings`.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
-from srgm_stream.release.checks import mtbf, pass_rate, reliability, remaining_faults
+from srgm_stream.campaign.online import Online
+from srgm_stream.release.checks import (
+    build_time,
+    failing_tests,
+    mtbf,
+    new_fault_probability,
+    open_faults,
+    pass_rate,
+    reliability,
+    remaining_faults,
+    suite_share,
+)
 from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.readiness import Check
 
-CHECKS: dict[str, Callable[[Facts], Check | None]] = {
-    "mtbf": mtbf.check,
-    "reliability": reliability.check,
-    "max_remaining_faults": remaining_faults.check,
-    "pass_rate": pass_rate.check,
+Subject = Literal["rate", "trials", "faults", "coverage"]
+"""What a check judges, which decides what a hole does to it. "coverage" is how much was tested."""
+
+
+class Rule(NamedTuple):
+    check: Callable[[Facts], Check | None]
+    subject: Subject
+
+
+CHECKS: dict[str, Rule] = {
+    "mtbf": Rule(mtbf.check, "rate"),
+    "reliability": Rule(reliability.check, "rate"),
+    "max_remaining_faults": Rule(remaining_faults.check, "faults"),
+    "pass_rate": Rule(pass_rate.check, "trials"),
+    "min_build_time": Rule(build_time.check, "coverage"),
+    "max_open_faults": Rule(open_faults.check, "faults"),
+    "max_failing_tests": Rule(failing_tests.check, "trials"),
+    "max_new_fault_probability": Rule(new_fault_probability.check, "faults"),
+    "min_suite_share": Rule(suite_share.check, "coverage"),
 }
+
+
+def all_pass(subject: Subject, facts: Facts) -> bool:
+    """Whether every check on this subject that is switched on passes."""
+    results = (rule.check(facts) for rule in CHECKS.values() if rule.subject == subject)
+    return all(result.passed for result in results if result)
+
+
+def rate_passes(facts: Facts, online: Online) -> bool:
+    """Whether the failure rate would allow a release if the online models stood like this."""
+    decay = online.trend.estimate(online.clock.quiet).decay
+    return not decay and all_pass("rate", replace(facts, online=online))

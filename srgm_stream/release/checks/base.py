@@ -1,10 +1,13 @@
 """What every check is given, and the phrases that checks share."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from srgm_stream.campaign.engine import Engine
+from srgm_stream.campaign.event_log import Summary
 from srgm_stream.campaign.online import Online
-from srgm_stream.campaign.trials import Trials
 from srgm_stream.models.batch.base import Comparison
+from srgm_stream.release.readiness import Check
 from srgm_stream.settings import CampaignSettings
 
 
@@ -14,10 +17,19 @@ class Facts:
 
     settings: CampaignSettings
     online: Online
-    trials: Trials
+    engine: Engine
+    """It has caught up with its events."""
     decay: bool
     comparison: Comparison | None
     """None unless the batch fits have seen every failure."""
+    after: int = 0
+    """Only the trials of events after this number count. `online` then begins there too."""
+    retries_failed: bool = False
+    """Whether to count the failures that a reader took for the first attempts of retries."""
+
+    @property
+    def summary(self) -> Summary:
+        return self.engine.log.summary
 
 
 def against_target(claim: str, confidence: float, passed: bool, target: str) -> str:
@@ -29,3 +41,18 @@ def against_target(claim: str, confidence: float, passed: bool, target: str) -> 
 def share(fraction: float) -> str:
     """A percentage with enough digits to tell a bound from its target."""
     return f"{100 * fraction:.{4 if fraction < 0.999 else 7}g}%" if fraction >= 1e-4 else "0%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """Such as "a, b and c", or "a, b, c and 7 more"."""
+    *others, last = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def least_hopeful(checks: Iterable[Check]) -> Check:
+    """Of one check on several builds or stages, the first that fails, else is unknown."""
+    return min(checks, key=lambda check: (False, None, True).index(check.passed))

@@ -5,25 +5,38 @@ would lend a regressed build the record of its predecessors.
 """
 
 from srgm_stream.models.online.stages import pass_rate_lower, passes_needed
-from srgm_stream.release.checks.base import Facts, against_target, share
+from srgm_stream.release.checks.base import (
+    Facts,
+    against_target,
+    share,
+)
+from srgm_stream.release.checks.stage import on_judged_stages, results
 from srgm_stream.release.readiness import Check
 
 
 def check(facts: Facts) -> Check | None:
     if (target := facts.settings.release.pass_rate) is None:
         return None
-    stage, passed, failed = facts.trials.latest() or ("", 0, 0)
+    return on_judged_stages(facts, target, lambda index: _up_to(facts, index, target))
+
+
+def _up_to(facts: Facts, index: int, target: float) -> Check:
+    release, stage = facts.settings.release, facts.summary.stages.names[index]
+    pooled = range(index + 1)[-release.pass_window :]
+    passed, failed = map(sum, zip(*(results(facts, each) for each in pooled), strict=True))
     if not passed + failed:
-        reason = f"Stage {stage} has no trials." if stage else "No trials have been reported."
-        return Check(None, None, None, target, reason)
-    confidence = facts.settings.release.confidence
-    bound = pass_rate_lower(passed, failed, confidence)
+        return Check(None, None, None, target, f"Stage {stage} has no trials.")
+    bound = pass_rate_lower(passed, failed, release.confidence, release.strict, index + 1)
+    alone = len(pooled) == 1
     claim = (
-        f"Stage {stage} passed {passed:,} of {passed + failed:,}, "
-        f"so its pass rate is at least {share(bound)}"
+        f"{f'Stage {stage}' if alone else f'The {len(pooled):,} stages up to {stage}'} passed "
+        f"{passed:,} of {passed + failed:,}, "
+        f"so {'its' if alone else 'their'} pass rate is at least {share(bound)}"
     )
-    reason = against_target(claim, confidence, bound >= target, share(target))
+    claim += " by the strict rule" * release.strict
+    reason = against_target(claim, release.confidence, bound >= target, share(target))
     if bound < target <= passed / (passed + failed):
-        more = passes_needed(passed, failed, target, confidence)
-        reason += f" {more:,} more passes in this stage would show it."
+        more = passes_needed(passed, failed, target, release.confidence, release.strict, index + 1)
+        where = "in this stage" if release.pass_window == 1 else "within pass_window"
+        reason += f" {more:,} more passes {where} would show it."
     return Check(bound >= target, passed / (passed + failed), bound, target, reason)

@@ -15,6 +15,6 @@ def check(facts: Facts) -> Check | None:
     if bound is None:
         reason = f"Remaining faults cannot be judged. {comparison.reason or ''}"
         return Check(None, value, None, target, reason.strip())
-    claim = f"At most {bound:,.0f} faults remain"
+    claim = f"At most {bound:,.0f} faults remain that are not yet found"
     reason = against_target(claim, release.confidence, bound <= target, f"{target:g}")
     return Check(bound <= target, value, bound, target, reason)

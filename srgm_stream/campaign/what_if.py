@@ -1,0 +1,37 @@
+"""What the online models would say if the latest rows had come otherwise."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from srgm_stream.campaign.clock import Clock
+from srgm_stream.campaign.engine import Engine
+from srgm_stream.campaign.online import Online
+from srgm_stream.campaign.timeline import IDLE, TICK, Rows
+from srgm_stream.models.arrays import Floats
+
+
+class WhatIf:
+    """At least the latest `rows` rows of a campaign that has caught up, with their test times."""
+
+    def __init__(self, engine: Engine, rows: int) -> None:
+        timeline, self._settings = engine.log.timeline, engine.settings
+        self._savepoint = engine.online.savepoint_before(len(timeline) - rows)
+        clock = self._savepoint.clock.copy()
+        clock.wall, before = bool(engine.log.summary.wall), clock.test_time
+        self.rows = timeline.rows(self._savepoint.rows)
+        self.steps: Floats = np.diff(clock.advance(self.rows)[0], prepend=before)
+        """The test time that each row adds."""
+
+    def replay(self, rows: Rows, steps: Floats) -> Online:
+        """The models after these rows in place of the real ones."""
+        was = self._savepoint.clock
+        clock = Clock(
+            test_time=was.test_time, last_failure_time=was.last_failure_time, failures=was.failures
+        )
+        online = Online(self._settings)
+        online.restore([replace(self._savepoint, clock=clock)])
+        rows = rows.copy()
+        rows["at"] = was.test_time + steps.cumsum()
+        rows["kind"][rows["kind"] >= IDLE] = TICK
+        online.feed(rows)
+        return online

@@ -1,0 +1,62 @@
+"""The one sentence that says why a verdict is what it is, naming the build, fault, test or rig."""
+
+from srgm_stream.campaign.breakdown import Breakdown
+from srgm_stream.models.online.trend import TrendEstimate
+from srgm_stream.release.checks.base import listed
+from srgm_stream.release.readiness import Readiness
+
+_TARGET_NAMES = {"mtbf": "MTBF", "reliability": "reliability", "pass_rate": "pass rate"}
+_LEADING_SHARE = 0.3
+"""A fault is blamed if it is behind this share of the latest failures, and more than one."""
+
+
+def cause(readiness: Readiness, trend: TrendEstimate, stage_fell: bool, parts: Breakdown) -> str:
+    build = f" in build {readiness.build}" if parts.builds else ""
+    if readiness.verdict == "ready":
+        stages = [check.about for check in readiness.checks.values() if check.about]
+        where = build or (f" in stage {stages[0]}" if stages else "")
+        return f"Every release target is met{where}, and there is no sign of decay."
+    if readiness.verdict == "unknown":
+        return readiness.reasons[0]
+    if trend.decay and (trend.onset or not stage_fell):
+        began = "of late"
+        if onset := trend.onset:
+            began = (
+                f"in build {onset.build}" if onset.build else f"at about failure {onset.failure:,}"
+            )
+        return f"Failures became more frequent {began}{_behind_failures(parts)}."
+    if stage_fell:
+        stage = parts.stages[-1].stage
+        return f"The pass rate has fallen, as of stage {stage}{_behind_trials(parts)}."
+    failed = [name for name, check in readiness.checks.items() if check.passed is False]
+    if "min_build_time" in failed and not (parts.builds and parts.builds[-1].failures):
+        return readiness.checks["min_build_time"].reason
+    if failed[0] not in _TARGET_NAMES:
+        return readiness.checks[failed[0]].reason
+    unmet = f"The target for {_TARGET_NAMES[failed[0]]} is not met"
+    if failed_in := readiness.checks[failed[0]].about:
+        return f"{unmet} in stage {failed_in}{_behind_trials(parts)}."
+    return f"{unmet}{build}{_behind_failures(parts)}."
+
+
+def _behind_failures(parts: Breakdown) -> str:
+    clauses, leading = [], parts.faults.leading
+    if leading and leading.failures >= max(2, _LEADING_SHARE * leading.out_of):
+        states = {each.fault: each.state for each in parts.faults.top}
+        state = {"fixed": ", since fixed,", "recurred": ", whose fix did not hold,"}
+        clauses.append(
+            f"fault {leading.fault}{state.get(states.get(leading.fault, ''), '')} caused "
+            f"{leading.failures:,} of the last {leading.out_of:,} failures"
+        )
+    if odd := [name for name, rig in parts.rigs.items() if rig.outlier]:
+        fail = "fails" if len(odd) == 1 else "fail"
+        clauses.append(f"rig{'s' * (len(odd) > 1)} {listed(odd)} {fail} far more than the rest")
+    return f": {', and '.join(clauses)}" if clauses else ""
+
+
+def _behind_trials(parts: Breakdown) -> str:
+    if not (failing := parts.tests.failing):
+        return ""
+    others = parts.cut.get("failing_tests", len(failing)) - 1
+    rest = f", and {others:,} more {'fails' if others == 1 else 'fail'} now" if others else ""
+    return f": test {failing[0].test} has failed since {failing[0].since_stage}{rest}"

@@ -1,0 +1,26 @@
+"""`max_new_fault_probability`: has testing all but stopped finding new faults?"""
+
+from srgm_stream.models.online.repeats import new_fault_probability, new_fault_probability_upper
+from srgm_stream.release.checks.base import (
+    Facts,
+    against_target,
+    share,
+)
+from srgm_stream.release.readiness import Check
+
+
+def check(facts: Facts) -> Check | None:
+    release = facts.settings.release
+    if (target := release.max_new_fault_probability) is None:
+        return None
+    named, once, twice = facts.engine.fault_states().repeats()
+    if not named:
+        return Check(None, None, None, target, "No failure has named its fault.")
+    # A failure that names no fault may be the only one of its own.
+    failures = facts.online.clock.failures
+    bound = new_fault_probability_upper(
+        failures, once + failures - named, twice, release.confidence
+    )
+    claim = f"The chance that the next failure is a new fault is at most {share(bound)}"
+    reason = against_target(claim, release.confidence, bound <= target, share(target))
+    return Check(bound <= target, new_fault_probability(named, once), bound, target, reason)

@@ -1,0 +1,101 @@
+"""Doubts: where the input has two readings, `ready` must hold under the less hopeful one.
+
+Each makes the verdict `unknown`, and its sentence says what would settle it. Two more are found by
+the check `min_suite_share`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from srgm_stream.campaign.what_if import WhatIf
+from srgm_stream.durations import format_duration
+from srgm_stream.release.checks import all_pass, rate_passes
+from srgm_stream.release.checks.base import Facts, counted
+
+_WAIVER = "set accept_incomplete_history"
+_MOST_SHOWN = 5
+_MERGED_ROWS = 50_000
+
+
+def about_the_events(facts: Facts, has_checks: bool) -> Iterator[str]:
+    """Those that put every figure in question, whatever the checks say."""
+    if facts.settings.accept_incomplete_history:
+        return
+    summary = facts.summary
+    yield from islice(dict.fromkeys(summary.caveats.doubts.values()), _MOST_SHOWN)
+    if not has_checks:
+        return
+    if run := summary.counters.restart(facts.engine.log.timeline):
+        rig = f" of rig {summary.rigs[run.rig]}" if run.rig else ""
+        own_clocks = "" if facts.settings.rig_clocks else "set rig_clocks if each rig has its own, "
+        yield (
+            f"The elapsed time{rig} started again at {format_duration(run.first)} after "
+            f"{format_duration(run.total)}, so new failures were filed in the past: {own_clocks}"
+            f"send intervals, or {_WAIVER} if those events were only late."
+        )
+    for id, dropped in summary.caveats.reused_ids.items():
+        if len(dropped) >= 2:
+            yield (
+                f"Three or more differing events have the id {id!r:.80}, so failures were dropped "
+                "as duplicates: give each its own id (a test's name belongs in fault), "
+                f"or {_WAIVER}."
+            )
+            return
+
+
+def about_ready(facts: Facts) -> Iterator[str]:
+    """Those that matter only if the verdict would otherwise be `ready`."""
+    stages = facts.summary.stages
+    assumed = sum(detail.assumed_retries for detail in stages.details.values())
+    if assumed and not all_pass("trials", replace(facts, retries_failed=True)):
+        yield (
+            "Ready rests on taking repeated test names for retries, though they may be different "
+            'tests that failed: set flaky under [formats] to "passed" or "failed" to say which.'
+        )
+    if target := facts.settings.mtbf_target():
+        yield from _borrowed_time(facts, target)
+        if not facts.settings.accept_incomplete_history and not _passes_side_by_side(facts):
+            yield (
+                "Ready rests on the order in which the rigs' events arrived, and would not hold "
+                f"if the rigs ran side by side: test on, send them in one stream, or {_WAIVER}."
+            )
+
+
+def _borrowed_time(facts: Facts, target: float) -> Iterator[str]:
+    """A failing build can hide behind the clean hours of an older one that is still running."""
+    builds = facts.summary.builds
+    if facts.settings.release.min_build_time == 0:
+        return
+    for number in builds.judged():
+        start, tested, failures = facts.engine.tally.builds[["start", "test_time", "failures"]][
+            number
+        ].item()
+        of_others = facts.online.clock.test_time - start - tested
+        if tested < target * failures and of_others > max(target, 0.1 * tested):
+            yield (
+                f"Build {builds.names[number]} has {counted(failures, 'failure')} in "
+                f"{format_duration(tested)}, and ready rests on other builds' test time: test it "
+                "on, give each build a campaign, or set min_build_time = 0."
+            )
+
+
+def _passes_side_by_side(facts: Facts) -> bool:
+    """Whether the rate passes with the latest rows in the order of each rig's own total."""
+    summary, engine = facts.summary, facts.engine
+    parallel = summary.caveats.side_by_side or facts.settings.rig_clocks
+    if not parallel or summary.wall or len(summary.rigs) < 2:
+        return True
+    what_if = WhatIf(engine, _MERGED_ROWS)
+    rigs, steps = what_if.rows["rig"], what_if.steps
+    by_rig = rigs.argsort(kind="stable")
+    so_far = steps[by_rig].cumsum()
+    at_rigs_end = so_far[rigs[by_rig].searchsorted(rigs[by_rig], side="right") - 1]
+    totals = np.empty(len(rigs))
+    totals[by_rig] = engine.tally.rigs["test_time"][rigs[by_rig]] - (at_rigs_end - so_far)
+    order = totals.round(6).argsort(kind="stable")
+    if (np.diff(order) == 1).all():
+        return True
+    return rate_passes(facts, what_if.replay(what_if.rows[order], steps[order]))

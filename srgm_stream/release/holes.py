@@ -1,0 +1,61 @@
+"""What a hole, a place where a failure may be missing, does to the checks.
+
+A check on the rate or on trials must pass on what came after the latest hole, and on the whole
+history too, so that a hole never helps. A check that counts faults cannot be judged at all.
+"""
+
+from dataclasses import replace
+from itertools import islice
+
+from msgspec import structs
+
+from srgm_stream.campaign.caveats import LOST
+from srgm_stream.durations import format_duration
+from srgm_stream.release.checks import Rule
+from srgm_stream.release.checks.base import Facts
+from srgm_stream.release.readiness import Check
+
+_WAIVER = "set accept_incomplete_history"
+_ENOUGH_TARGETS = 3.0
+"""After this much test time since the hole, a rate that still fails has failed on its own."""
+
+
+def since_hole(facts: Facts) -> Facts | None:
+    """The facts of what came after the latest open hole. None without one, or if it is waived."""
+    hole = facts.summary.caveats.latest_hole()
+    if hole is None or facts.settings.accept_incomplete_history:
+        return None
+    return replace(facts, online=facts.engine.online_since(hole), after=hole.number)
+
+
+def allowing_for_hole(rule: Rule, whole: Check, since: Facts) -> Check:
+    """The result that stands. It is `whole` itself, unless the hole withholds it."""
+    if rule.subject == "coverage":
+        return whole
+    if rule.subject == "faults":
+        reason = f"Faults cannot be counted while a failure may be missing: send it, or {_WAIVER}."
+        return structs.replace(whole, passed=None, bound=None, reason=reason)
+    later = rule.check(since) or whole
+    if later.passed or later == whole or whole.passed is None:
+        return whole
+    if rule.subject == "trials":
+        shown = "The trials since the hole do not meet the target: send a new stage"
+    else:
+        tested = since.online.clock.test_time
+        if whole.passed is False and tested >= _ENOUGH_TARGETS * (
+            since.settings.mtbf_target() or 0
+        ):
+            return whole
+        shown = (
+            f"The {format_duration(tested)} of testing since the hole does not yet show the "
+            "target: test on"
+        )
+    return structs.replace(later, passed=None, reason=f"{shown}, or {_WAIVER}.")
+
+
+def causes(facts: Facts, only_losses: bool = False) -> list[str]:
+    """The sentences of the latest few open holes."""
+    holes = facts.summary.caveats.holes
+    if only_losses:
+        return [holes[LOST].cause] if LOST in holes else []
+    return list(dict.fromkeys(hole.cause for hole in islice(reversed(holes.values()), 3)))

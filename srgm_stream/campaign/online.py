@@ -12,6 +12,7 @@ from srgm_stream.models.online.current_rate import CurrentRate
 from srgm_stream.models.online.forecast import Forecast
 from srgm_stream.models.online.registry import MODELS, Setup
 from srgm_stream.models.online.sequential import Sequential
+from srgm_stream.models.online.steady import Steady
 from srgm_stream.models.online.trend import Trend
 from srgm_stream.settings import CampaignSettings
 
@@ -46,6 +47,7 @@ class Online:
         self.trend = cast(Trend, self.models["trend"])
         self.forecast = cast(Forecast, self.models["forecast"])
         self.rate = cast(CurrentRate, self.models["rate"])
+        self.steady = cast(Steady, self.models["steady"])
         self.clock = clock or new_clock(settings)
         self.rows = first_row
         self._savepoints = [self._savepoint()]
@@ -83,7 +85,7 @@ class Online:
         }
 
     def mtbf_lower(self, quiet: float, confidence: float) -> float:
-        """The bound that is shown and judged. It never claims more than the forecast expects."""
+        """The bound that is shown. It never claims more than the forecast expects."""
         bound = self.rate.mtbf_lower(quiet, confidence)
         return min(bound, self.forecast.mtbf(quiet) or bound)
 

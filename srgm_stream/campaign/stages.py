@@ -8,7 +8,7 @@ import msgspec
 from srgm_stream.errors import EventError
 from srgm_stream.events import Event
 from srgm_stream.events.names import COMPARED, to_judge
-from srgm_stream.models.online.stages import WINDOW, stage_decay
+from srgm_stream.models.online.stages import WINDOW, stage_onset
 
 MAX_STAGES = 100_000
 DETAILED_STAGES = 100
@@ -62,7 +62,8 @@ class Stages(msgspec.Struct, dict=True):
 
     def __post_init__(self) -> None:
         self._indices = {name: index for index, name in enumerate(self.names)}
-        self._decay: bool | None = None
+        self._onset: int | None = None
+        self._onset_known = False
 
     def check_room(self, stage: str) -> None:
         if len(self.names) >= MAX_STAGES and stage not in self._indices:
@@ -110,11 +111,21 @@ class Stages(msgspec.Struct, dict=True):
         return sum(each.passed for each in reports), sum(each.failed for each in reports)
 
     def decay(self) -> bool:
-        if self._decay is None:
-            self._decay = len(self.names) > 1 and stage_decay(
-                self.passed[-WINDOW:], self.failed[-WINDOW:]
+        return self.decay_onset() is not None
+
+    def decay_onset(self) -> str | None:
+        """The stage in which the pass rate fell. None if it has not, or has recovered."""
+        if self.names and not self._onset_known:
+            self._count_failed_again()
+            reports = self.details[len(self.names) - 1].reports
+            self._onset = stage_onset(
+                self.passed[-WINDOW:],
+                self.failed[-WINDOW:],
+                [(report.passed, report.failed) for report in reports],
+                self.failed_again[-WINDOW:],
             )
-        return self._decay
+            self._onset_known = True
+        return None if self._onset is None else self.names[-1 - self._onset]
 
     def failing(self) -> dict[str, int]:
         """The tests that fail in the judged stages, each with the stage since which it has."""
@@ -154,7 +165,7 @@ class Stages(msgspec.Struct, dict=True):
 
     def _touch(self, index: int) -> None:
         self.changed |= {index, index + 1}
-        self._decay = None
+        self._onset_known = False
 
     def _count_failed_again(self) -> None:
         for index in self.changed:

@@ -181,6 +181,11 @@ class Paths:
         return quiet
 
 
+def first_entry(entries: int) -> int:
+    """How many of a campaign's entries lie before those that the rule is taken through."""
+    return max(entries - _MEMORY, 0) // _ANCHOR * _ANCHOR
+
+
 @lru_cache(maxsize=64)
 def _thresholds(confidence: float) -> tuple[float, float]:
     """The log odds at which readiness is gained, and below which it is lost."""
@@ -243,7 +248,7 @@ class Steady:
         entries, rows = self._recent.entries, self._recent.rows()
         if not entries:
             return Paths(rule)
-        anchor = max(entries - _MEMORY, 0) // _ANCHOR * _ANCHOR
+        anchor = first_entry(entries)
         known = self._progress.get(rule)
         if known is None or known.anchor != anchor:
             paths = Paths(rule, anchor)

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable
-from typing import cast
 
-from srgm_stream.models.online.steady import Rule, Standing, Steady
+from srgm_stream.models.online.steady import Rule, Standing
 from srgm_stream.release.checks.base import Facts, share
 from srgm_stream.settings import CampaignSettings
 
@@ -31,7 +30,7 @@ def judge(
     `subject`, `target` and `estimate` are in the check's own terms, such as "MTBF" and "8 h".
     """
     applied = _rule(facts.settings, target_mtbf)
-    standing = _steady(facts).standing(applied, facts.online.clock.quiet)
+    standing = facts.online.steady.standing(applied, facts.online.clock.quiet)
     name = f"the {'strict' if applied.strict else 'steady'} rule"
     confidence = f"{share(applied.confidence)} confidence"
     chance = f"the chance that it does is {_chance(standing)}"
@@ -58,7 +57,7 @@ def time_needed(facts: Facts) -> float:
     """The failure-free test time that would pass these checks and clear a decay in the rate."""
     settings, online, quiet = facts.settings, facts.online, facts.online.clock.quiet
     targets = filter(None, (settings.release.mtbf, implied_mtbf(settings)))
-    spell = max([quiet, *(_steady(facts).quiet_needed(_rule(settings, each)) for each in targets)])
+    spell = max([quiet, *(online.steady.quiet_needed(_rule(settings, each)) for each in targets)])
 
     def no_decay(spell: float) -> bool:
         return not online.trend.estimate(spell).decay
@@ -74,10 +73,6 @@ def implied_mtbf(settings: CampaignSettings) -> float | None:
 
 def _rule(settings: CampaignSettings, target_mtbf: float) -> Rule:
     return Rule(target_mtbf, settings.release.confidence, settings.release.strict)
-
-
-def _steady(facts: Facts) -> Steady:
-    return cast(Steady, facts.online.models["steady"])
 
 
 def _chance(standing: Standing) -> str:

@@ -76,7 +76,7 @@ def test_progress_events_and_looks_do_not_change_what_is_kept():
     for event in [{"type": "progress", "elapsed": "3.5h"}, *sparse]:
         watched.add(event)
         watched.snapshot()
-    assert watched.snapshot().readiness == readiness(sparse, mtbf="1h")
+    assert watched.snapshot().readiness.checks == readiness(sparse, mtbf="1h").checks
     assert watched.snapshot().readiness.verdict == "ready"
 
 

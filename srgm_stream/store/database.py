@@ -49,6 +49,9 @@ MIGRATIONS: tuple[str, ...] = (
         PRIMARY KEY (campaign, part)
     );
     """,
+    """
+    -- The tables stay. The journal may now hold fixes and caveats, which version 1 cannot read.
+    """,
 )
 
 

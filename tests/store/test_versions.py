@@ -16,7 +16,7 @@ from srgm_stream.errors import StoreError
 from srgm_stream.sources.kafka.partition import PartitionPosition
 from srgm_stream.store import database
 from srgm_stream.store.store import Store
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, cli
 
 SOURCES = {
     "events.jsonl": '{"campaign": "soak", "interval": 10, "id": "a"}\n'
@@ -84,3 +84,27 @@ def test_a_migration_is_applied_whole_or_not_at_all(tmp_path, monkeypatch):
     monkeypatch.setattr(database, "MIGRATIONS", released)
     with pytest.raises(StoreError, match="from a newer srgm-stream"):
         Store(state, own=True)
+
+
+def test_a_hole_in_version_2_is_still_there_and_version_1_refuses_the_file(tmp_path, monkeypatch):
+    state = restore(2, tmp_path)
+    exported = cli("export", "--state-dir", state, "--campaign", "soak").stdout
+    assert '"kind":"hole"' in exported
+    monkeypatch.setattr(database, "MIGRATIONS", database.MIGRATIONS[:1])
+    with pytest.raises(StoreError, match="format version 2, from a newer srgm-stream"):
+        Store(state, own=False)
+
+
+def test_only_its_owner_upgrades_a_file_so_an_older_daemon_can_go_on_using_it(tmp_path):
+    def version_in(folder):
+        with closing(sqlite3.connect(folder / database.FILE_NAME)) as connection:
+            return connection.execute("PRAGMA user_version").fetchone()[0]
+
+    state = restore(1, tmp_path)
+    assert cli("delete", "lab", "--state-dir", state).returncode == 0
+    with closing(Store(state, own=False)) as store:
+        assert sum(len(chunk.events) for chunk in store.chunks()) == 5
+        store.backup(tmp_path / "copy")
+    assert (version_in(state), version_in(tmp_path / "copy")) == (1, 1)
+    Store(state, own=True).close()
+    assert version_in(state) == 2

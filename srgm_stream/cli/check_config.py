@@ -25,5 +25,7 @@ def check_config(
     """
     settings = load_settings(config)
     settings.http.tokens_to_require(settings.listen)
+    settings.kafka.read_secret("password")
+    settings.kafka.read_secret("oauth_client_secret")
     print(as_toml(settings if campaign is None else settings.for_campaign(campaign)), end="")
     note("the settings are valid")

@@ -1,6 +1,8 @@
 """`srgm-stream run`."""
 
 import asyncio
+import signal
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -27,6 +29,9 @@ def run(
     group: Annotated[
         str | None, typer.Option(metavar="NAME", help="The Kafka consumer group.")
     ] = None,
+    accept_events: Annotated[
+        bool, typer.Option("--accept-events", help="Take events at POST /api/v1/events.")
+    ] = False,
     state_dir: StateDirOption = None,
     listen: ListenOption = None,
     log_format: LogFormatOption = None,
@@ -34,22 +39,30 @@ def run(
 ) -> None:
     """Follow events, and serve gauges, verdicts and a status page.
 
+    SIGHUP reloads the settings.
+
     \b
     Examples:
       srgm-stream run --file events.jsonl
+      srgm-stream run --accept-events --config srgm.toml
       srgm-stream run --file 'rigs/*.jsonl' --file junit-reports/ --config srgm.toml
       srgm-stream run --kafka localhost:9092 --topic failures --state-dir /var/lib/srgm-stream
     """
     flags = {
         "files": file or None,
         "kafka": {"hosts": kafka, "topic": topic, "group": group},
+        "http": {"accept_events": accept_events or None},
         "state_dir": state_dir,
         "listen": listen,
         "log_format": log_format,
     }
+    # Held back until the daemon can handle it, since its default is to end the process.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     settings = load_settings(config, flags)
     start_logging(settings)
 
-    from srgm_stream.daemon.service import serve
+    from srgm_stream.daemon.service import Reload, serve
 
-    asyncio.run(serve(settings))
+    asyncio.run(
+        serve(settings, reload=Reload(partial(load_settings, config, flags), start_logging))
+    )

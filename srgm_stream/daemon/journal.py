@@ -12,14 +12,18 @@ from srgm_stream.daemon.intake import Intake
 from srgm_stream.daemon.state import State, Tracked
 from srgm_stream.errors import StoreError
 from srgm_stream.sources.base import Batch, Position
+from srgm_stream.store.records import Commit
 from srgm_stream.store.store import Store
 
 log = logging.getLogger(__name__)
 Arguments = TypeVarTuple("Arguments")
 
 CHECKPOINT_EVENTS = 50_000
-"""Events, over all campaigns, after which a checkpoint is due. It bounds the replay at a start."""
+"""Events, over all campaigns, after which the busy ones are saved. It shortens the next start."""
 CHECKPOINT_SECONDS = 10.0
+"""The pause between rounds that save every campaign that has changed."""
+_CHEAPER_TO_REPLAY_EVENTS = 100
+_DELETION_POLL_SECONDS = 0.5
 _RETRY_SECONDS = 1.0
 _SLICE_SECONDS = 0.02
 
@@ -42,59 +46,76 @@ class Journal:
 
     async def commit(
         self, batches: Sequence[Batch], positions: Mapping[str, Position | None]
-    ) -> None:
+    ) -> Commit:
         # Shielded: a source that gives up waiting must not leave memory ahead of the store.
-        await asyncio.shield(self._commit(batches, positions))
+        return await asyncio.shield(self._commit(batches, positions))
 
-    async def maintain(self) -> None:
-        """Carry out requested deletions, and checkpoint what has changed."""
-        last_checkpoint = time.monotonic()
+    async def replace_state(self, load: Callable[[], State | None]) -> State | None:
+        """Carry on with the state that `load` reads from the store, between two commits."""
+        async with self._lock:
+            state = await asyncio.get_running_loop().run_in_executor(self._thread, load)
+            if state is not None:
+                self._state, self._intake = state, Intake(state)
+            return state
+
+    async def carry_out_deletions(self) -> None:
+        """Those that `srgm-stream delete` has asked for."""
         while True:
-            await asyncio.sleep(0.5)
+            await asyncio.sleep(_DELETION_POLL_SECONDS)
             async with self._lock:
-                self._in_sync = False
                 await self._write(self._delete_requested, asyncio.get_running_loop())
-                if time.monotonic() - last_checkpoint >= CHECKPOINT_SECONDS:
-                    await self._checkpoint(least_events=0)
-                    last_checkpoint = time.monotonic()
+
+    async def keep_checkpoints(self) -> None:
+        """Save what has changed, a slice at a time, so that no commit waits for a whole fleet."""
+        while True:
+            await asyncio.sleep(CHECKPOINT_SECONDS)
+            due = self._unsaved(least_events=0)
+            while due:
+                async with self._lock:
+                    await self._save_slice(due)
 
     async def close(self, patience_seconds: float) -> None:
         """Checkpoint as far as time allows. The journal is complete either way."""
         try:
             async with asyncio.timeout(patience_seconds if self.problem is None else 0), self._lock:
-                if self._in_sync:
-                    await self._checkpoint(least_events=0)
+                due = self._unsaved(least_events=0) if self._in_sync else []
+                while due:
+                    await self._save_slice(due)
         except TimeoutError:
             log.info("stopping before every checkpoint is written; the journal is complete")
         await asyncio.to_thread(self._thread.shutdown, cancel_futures=True)
 
     async def _commit(
         self, batches: Sequence[Batch], positions: Mapping[str, Position | None]
-    ) -> None:
+    ) -> Commit:
         async with self._lock:
             self._in_sync = False
             commit = self._intake.take(batches, positions, time.time())
             await self._write(self._store.commit, commit)
             self._unsaved_events += sum(len(chunk.events) for chunk in commit.chunks)
             if self._unsaved_events >= CHECKPOINT_EVENTS:
-                await self._checkpoint(CHECKPOINT_EVENTS // (4 * len(self._state.tracked) or 1))
+                self._unsaved_events, due = 0, self._unsaved(_CHEAPER_TO_REPLAY_EVENTS)
+                while due:
+                    await self._save_slice(due)
+            return commit
 
-    async def _checkpoint(self, least_events: int) -> None:
-        self._unsaved_events = 0
-        due = [
-            tracked
-            for tracked in self._state.tracked.values()
-            if tracked.unsaved
-            and not tracked.unreadable
-            and tracked.events - tracked.saved_events >= least_events
-        ]
-        while due:
-            deadline, made = time.monotonic() + _SLICE_SECONDS, []
-            while due and time.monotonic() < deadline:
-                if due[-1].step() and not (tracked := due.pop()).unreadable:
-                    made.append(_save(tracked))
-            self._in_sync = False
-            await self._write(self._store.save, made)
+    def _unsaved(self, least_events: int) -> list[Tracked]:
+        """The campaigns to checkpoint, ending with the one that would take longest to replay."""
+        changed = (each for each in self._state.tracked.values() if each.unsaved)
+        due = (each for each in changed if _unsaved_events(each) >= least_events)
+        return sorted(due, key=_unsaved_events)
+
+    async def _save_slice(self, due: list[Tracked]) -> None:
+        """Take campaigns off the end of `due` for a moment, and store their checkpoints."""
+        deadline, made = time.monotonic() + _SLICE_SECONDS, []
+        while due and time.monotonic() < deadline:
+            tracked = due[-1]
+            # Since the last slice it may have been saved, deleted, or replaced by a reload.
+            if not tracked.unsaved or self._state.tracked.get(tracked.campaign.name) is not tracked:
+                due.pop()
+            elif tracked.step() and not due.pop().unreadable:
+                made.append(_save(tracked))
+        await self._write(self._store.save, made)
 
     def _delete_requested(self, loop: asyncio.AbstractEventLoop) -> None:
         for name in self._store.requested_deletions():
@@ -103,6 +124,7 @@ class Journal:
             log.info("deleted campaign %r", name)
 
     async def _write(self, write: Callable[[*Arguments], None], *arguments: *Arguments) -> None:
+        self._in_sync = False
         while True:
             try:
                 await asyncio.get_running_loop().run_in_executor(self._thread, write, *arguments)
@@ -116,6 +138,10 @@ class Journal:
                     log.info("the journal can be written again")
                 self.problem, self._in_sync = None, True
                 return
+
+
+def _unsaved_events(tracked: Tracked) -> int:
+    return tracked.events - tracked.saved_events
 
 
 def _save(tracked: Tracked) -> checkpoint.Checkpoint:

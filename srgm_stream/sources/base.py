@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from srgm_stream.errors import EventError
 from srgm_stream.events import Caveat, EventData
+from srgm_stream.store.records import Commit
 
 Position = dict[str, Any]
 """How far something has been read, in JSON types. It is stored, so its shape is a promise."""
@@ -69,7 +70,7 @@ class Sink(Protocol):
 
     async def commit(
         self, batches: Sequence[Batch], positions: Mapping[str, Position | None]
-    ) -> object:
+    ) -> Commit:
         """Store records and positions together; None forgets a position.
 
         It returns once they are durable, however long that takes: this is the back-pressure.

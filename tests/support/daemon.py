@@ -133,6 +133,18 @@ class Daemon:
         self.process.send_signal(signal.SIGTERM)
         return self.process.wait(5)
 
+    def reload(self, config=None):
+        """SIGHUP, after replacing the settings file. Whether the daemon took the settings."""
+
+        def outcomes():
+            return re.findall(r"the settings were (not )?reloaded", self.log())
+
+        before = len(outcomes())
+        if config is not None:
+            self.config.write_text(config)
+        self.process.send_signal(signal.SIGHUP)
+        return not self.wait(lambda: outcomes()[before:])[0]
+
     def log(self):
         return self._log.read_text(errors="replace")
 
@@ -151,6 +163,17 @@ class Daemon:
         except HTTPError as error:
             with error:
                 return error.code, error.read().decode()
+
+    def post(self, body, headers=None):
+        """The status and the JSON of the reply. `body` is bytes, or a list of events."""
+        data = body if isinstance(body, bytes) else as_lines(body).encode()
+        request = Request(f"{self.url}/api/v1/events", data, headers or {})
+        try:
+            with _open(request, timeout=60) as response:
+                return response.status, json.load(response)
+        except HTTPError as error:
+            with error:
+                return error.code, json.load(error)
 
     def json(self, path):
         status, text = self.get(path)

@@ -9,7 +9,8 @@ import aiohttp
 import pytest
 
 from srgm_stream import Campaign
-from srgm_stream.settings.http import HttpSettings
+from srgm_stream.settings import Settings
+from srgm_stream.web.access import Access
 from srgm_stream.web.pages import plot_cache
 from srgm_stream.web.pages import routes as pages
 from srgm_stream.web.server import serving
@@ -119,7 +120,7 @@ class Bench:
 
 async def fetch(daemon, path="/"):
     async with (
-        serving(daemon, "127.0.0.1:0", HttpSettings()) as url,
+        serving(daemon, "127.0.0.1:0", Access(Settings())) as url,
         aiohttp.ClientSession() as session,
         session.get(url + path) as response,
     ):

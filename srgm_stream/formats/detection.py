@@ -1,21 +1,27 @@
 """What a file holds, by its content first and its name second."""
 
 import re
-from pathlib import PurePath
 from typing import Literal
 
 from srgm_stream.errors import EventError
+from srgm_stream.formats.opening import GZIP_MAGIC, suffix_of
+from srgm_stream.formats.tables.json_lists import list_key
 from srgm_stream.formats.text.encodings import as_utf8
+from srgm_stream.formats.text.json_documents import is_json_document
+from srgm_stream.formats.text.rules import has_rules
 from srgm_stream.settings.formats import FormatSettings
 
 Format = Literal["json", "table", "junit", "xlsx"]
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
-DOCUMENT_SUFFIXES = (*TABLE_SUFFIXES, ".xlsx", ".xlsm", ".xml")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+DOCUMENT_SUFFIXES = (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES, ".xml")
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password: save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed: unpack it, or pipe it in through zcat",
+    GZIP_MAGIC: "gzipped twice: unpack it, or pipe it in through zcat",
+    b"BZh91AY": "compressed: unpack it, or pipe it in through bzcat",
+    b"\xfd7zXZ": "compressed: unpack it, or pipe it in through xzcat",
     b"\x28\xb5\x2f\xfd": "compressed: unpack it, or pipe it in through zstdcat",
     b"%PDF-": "a PDF document, which cannot be read",
 }
@@ -32,7 +38,7 @@ def detect(head: bytes, path: str, options: FormatSettings, has_rules: bool) -> 
     if options.format:
         return options.format
     text = text_head(head, options).lstrip()
-    suffix = PurePath(path).suffix.lower()
+    suffix = suffix_of(path)
     # A log's lines may begin with <info>.
     opening = rb"<(?:[?!]|testsuite)" if has_rules else rb"<[?!A-Za-z]"
     if re.match(opening, text) or (suffix == ".xml" and not text):
@@ -43,6 +49,25 @@ def detect(head: bytes, path: str, options: FormatSettings, has_rules: bool) -> 
         return "junit" if suffix == ".xml" else "table"
     is_json = suffix in (".jsonl", ".ndjson", ".json") or _JSON_LINE.search(text[:4096])
     return "json" if has_rules or is_json or text.startswith(b"\0") else "table"
+
+
+def holds_lines(head: bytes, path: str, options: FormatSettings) -> bool:
+    """Whether each line is a record by itself, so that the file can be tailed.
+
+    `head` is the start of the file as it is stored. Any other file has to be read whole.
+    """
+    try:
+        kind = detect(head, path, options, has_rules(options, path))
+    except EventError:
+        return False
+    return kind == "json" and not is_one_document(text_head(head, options), path, options)
+
+
+def is_one_document(text: bytes, path: str, options: FormatSettings) -> bool:
+    """Whether JSON that starts with this `text_head` is anything but one record a line."""
+    if options.records is not None or is_json_document(text):
+        return True
+    return not has_rules(options, path) and list_key(text) is not None
 
 
 def text_head(head: bytes, options: FormatSettings) -> bytes:

@@ -5,14 +5,24 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 
 from srgm_stream.errors import InputError
-from srgm_stream.formats.detection import detect, text_head
-from srgm_stream.formats.opening import Opened, Progress, name_of, opened
+from srgm_stream.formats.detection import (
+    TABLE_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+    detect,
+    is_one_document,
+    text_head,
+)
+from srgm_stream.formats.json_reading import read_json_document
+from srgm_stream.formats.labels import labelled
+from srgm_stream.formats.opening import Opened, Progress, name_of, opened, suffix_of
 from srgm_stream.formats.records import Listener, Record, with_place
 from srgm_stream.formats.reports.reading import load_report, read_reports, reports_in, staged
+from srgm_stream.formats.rigs import UnitSeconds, merge_files
+from srgm_stream.formats.tables.hours import on_test_hours
 from srgm_stream.formats.tables.reading import read_text_table, read_workbook
 from srgm_stream.formats.text.encodings import CodePage, as_utf8, check_size, whole
-from srgm_stream.formats.text.reading import read_lines
-from srgm_stream.formats.text.rules import translator
+from srgm_stream.formats.text.reading import lines_of, read_records
+from srgm_stream.formats.text.rules import has_rules, translator
 from srgm_stream.settings.formats import FormatSettings
 
 
@@ -27,7 +37,7 @@ def read_file(
     if path != "-" and os.path.isdir(path):  # noqa: PTH112 (Path("") is the current folder)
         if not (reports := reports_in(path)):
             raise InputError(f"{name_of(path)}: the folder holds no JUnit report (*.xml)")
-        yield from read_reports(reports, path, options, listener, progress)
+        yield from labelled(read_reports(reports, path, options, listener, progress), options)
         return
     try:
         with opened(path, options, listener, progress) as file:
@@ -41,24 +51,46 @@ def read_files(
     options: FormatSettings,
     listener: Listener,
     progress: Progress | None = None,
+    unit_seconds: UnitSeconds = lambda campaign: 1.0,
 ) -> Iterator[Record]:
-    """As `read_file` on each, but the *.xml files are read together, to tell their builds."""
-    reports = [p for p in dict.fromkeys(paths) if p.lower().endswith(".xml") and Path(p).is_file()]
-    for path in dict.fromkeys(paths):
+    """As `read_file` on each, with what only several files together can tell.
+
+    Reports are sorted into builds, the files of rigs that ran side by side are merged, and a bug
+    list is put on the clock of a table of test hours.
+    """
+    paths = list(dict.fromkeys(paths))
+    reports = [p for p in paths if p.lower().endswith(".xml") and Path(p).is_file()]
+    files = []
+    for path in paths:
         if len(reports) < 2 or path not in reports:
-            yield from read_file(path, options, listener, progress)
+            files.append(read_file(path, options, listener, progress))
         elif path == reports[0]:
             root = os.path.commonpath([Path(report).absolute().parent for report in reports])
-            yield from read_reports(reports, root, options, listener, progress)
+            files.append(
+                labelled(read_reports(reports, root, options, listener, progress), options)
+            )
+    records = merge_files(files, options.campaign, unit_seconds)
+    has_table = any(suffix_of(path) in (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES) for path in paths)
+    return on_test_hours(records) if has_table and len(files) > 1 else records
 
 
 def read_opened(file: Opened, path: str, options: FormatSettings) -> Iterator[Record]:
     """The events in an open file, whatever its format."""
-    origin, translate = file.origin, translator(options, path)
-    kind = detect(file.head, path, options, translate is not None)
+    return labelled(_records(file, path, options), options)
+
+
+def _records(file: Opened, path: str, options: FormatSettings) -> Iterator[Record]:
+    origin = file.origin
+    kind = detect(file.head, path, options, has_rules(options, path))
     chunks = as_utf8(file.head, file.chunks, options.encoding)
     if kind == "json":
-        yield from read_lines(text_head(file.head, options), chunks, origin, options, translate)
+        head, rules = text_head(file.head, options), translator(options, path)
+        if is_one_document(head, path, options):
+            check_size(file.size)
+            data = CodePage(origin).text(whole(chunks)).encode()
+            yield from read_json_document(data, origin, options, rules)
+        else:
+            yield from read_records(lines_of(head, chunks, origin), origin, options, rules)
     elif kind == "junit":
         report = load_report(file, PurePath(PurePath(path).name or "report"), options)
         yield from staged([report], origin.name, options, origin.listener)

@@ -19,18 +19,32 @@ _decode = msgspec.json.Decoder(Fields).decode
 _encode_sorted = msgspec.json.Encoder(order="sorted").encode
 
 
-def identify(records: Iterable[Record]) -> Iterator[Record]:
-    """Give an `id` to every event that lacks one. Errors and invalid JSON pass as they are."""
-    source, last = "", ""
+def identify(records: Iterable[Record], last_ids: dict[str, str] | None = None) -> Iterator[Record]:
+    """Give an `id` to every event that lacks one. All else passes as it is.
+
+    `last_ids` has the last id that was made for each source. Pass it again to go on from there.
+    """
+    last_ids = {} if last_ids is None else last_ids
     for record in records:
-        if record.source != source:
-            source, last = record.source, record.source
         fields = fields_of(record.data)
         if fields is None or fields.get("id") not in (None, ""):
             yield record
             continue
-        last = digest(last, canonical_fields(fields))
-        yield msgspec.structs.replace(record, data=fields | {"id": last})
+        identity = fields if record.identity is None else identity_of(record) or fields
+        source = record.source
+        last_ids[source] = made = digest(last_ids.get(source, source), canonical_fields(identity))
+        if any(key.lower() == "id" and value not in (None, "") for key, value in fields.items()):
+            yield record
+        else:
+            kept = {
+                key: value for key, value in fields.items() if key == "id" or key.lower() != "id"
+            }
+            yield msgspec.structs.replace(record, data=kept | {"id": made}, identity=identity)
+
+
+def identity_of(record: Record) -> Fields | None:
+    """The fields that an event's id is made from, without the labels that its reader added."""
+    return fields_of(record.data if record.identity is None else record.identity)
 
 
 def fields_of(data: object) -> Fields | None:

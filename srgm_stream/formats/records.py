@@ -2,12 +2,17 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
+from xxhash import xxh3_64_hexdigest
 
 from srgm_stream.errors import EventError, InputError
+from srgm_stream.events import Caveat
+from srgm_stream.events import natural as natural
+from srgm_stream.events import shape as shape
 
+CaveatKind = Literal["doubt", "warning", "side_by_side"]
 Fields = dict[str, Any]
 """An event that a reader has made, by field name."""
 
@@ -30,16 +35,19 @@ class Place(msgspec.Struct, frozen=True, gc=False):
 
 
 class Record(msgspec.Struct, frozen=True, gc=False):
-    """One event, or why a line, row, sheet or report gave none."""
+    """One event, a caveat, or why a line, row, sheet or report gave none."""
 
     place: Place
     """The message of an error in `data` does not repeat it."""
-    data: bytes | Fields | InputError
+    data: bytes | Fields | Caveat | InputError
     """JSON text as it was read, or the fields that a reader made. Neither is validated yet."""
     campaign: str | None = None
     """For an event that names none."""
     source: str = ""
     """What tells this file or sheet from others, when ids are made."""
+    identity: bytes | Fields | None = None
+    """What its id is made from, where that is not `data`. Stored ids must never change, so the
+    labels and corrections that a reader adds to an event are left out of this."""
 
 
 class Note(msgspec.Struct, frozen=True):
@@ -75,6 +83,15 @@ class Origin(msgspec.Struct, frozen=True):
         """Say that it may have been misread."""
         self.listener(Note(self.name, sentence, is_caution=True))
 
+    def caveat(
+        self, kind: CaveatKind, topic: str, cause: str, campaign: str | None = None
+    ) -> Caveat:
+        """A caveat on it, which replaces any earlier one on the same `topic`."""
+        # The daemon and the commands reach a file by different paths, and must say the same.
+        name = self.name.rpartition("/")[2]
+        key = xxh3_64_hexdigest(f"{self.source}\n{topic}".encode())
+        return Caveat(kind, f"In {name}, {cause}.", campaign, key)
+
 
 def with_place(place: str, error: InputError) -> InputError:
     """The error, of the same kind, with its place in front."""
@@ -84,16 +101,6 @@ def with_place(place: str, error: InputError) -> InputError:
     )
 
 
-def natural(name: str) -> str:
-    """A key that sorts build-9 before build-10."""
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name)
-
-
-def shape(name: str) -> str:
-    """What names that differ only in their numbers have in common."""
-    return re.sub(r"[0-9]+", "0", name)
-
-
 def counted(number: int, noun: str) -> str:
     """The number with its noun.
 
@@ -101,3 +108,13 @@ def counted(number: int, noun: str) -> str:
     ('1 row', '1,200 rows')
     """
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def split_names(text: str) -> list[str]:
+    """The names of tests in one cell or group.
+
+    >>> split_names("login, sum[1, 2]; export")
+    ['login', 'sum[1, 2]', 'export']
+    """
+    names = re.findall(r"(?:\[[^][]*+\]|\([^()]*+\)|[^,;\n])++", text)
+    return [name.strip() for name in names if name.strip()]

@@ -27,8 +27,18 @@ EventField = Literal[
     "passed",
     "failed",
     "target",
+    "build",
+    "rig",
+    "result",
+    "test",
+    "skipped",
+    "failed_tests",
+    "flaky_tests",
+    "covariates",
+    "effectiveness",
 ]
-ColumnField = Literal[EventField, "cumulative_failures", "trials", "key"]
+"""What a rule can fill: an event's fields, and `test`, the name of the one test in a record."""
+ColumnField = Literal[EventField, "cumulative_failures", "trials", "key", "resolved"]
 Scalar = bool | int | float | str
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -56,6 +66,15 @@ def _zone(name: str) -> str:
     except (KeyError, ValueError, OSError):
         raise ValueError(f"{name!r} is not a time zone, such as Europe/Berlin") from None
     return name
+
+
+def _language(name: str) -> str:
+    from babel import localedata
+
+    language = re.split(r"[-_]", name.lower())[0]
+    if language not in localedata.locale_identifiers():
+        raise ValueError(f"{name!r} is not a language code, such as pl or hr")
+    return language
 
 
 def _time_format(text: str) -> str:
@@ -133,14 +152,20 @@ class FormatSettings(Table):
     """The campaign of events that name none."""
     stage: _Name | None = None
     """The one stage that JUnit reports add up to. Unset, each build is a stage."""
-    flaky: Literal["passed", "failed", "skipped"] = "passed"
-    """How a test counts that failed and then passed."""
+    build: _Name | None = None
+    """The build of events that name none."""
+    rig: _Name | None = None
+    """The rig of events that name none."""
+    flaky: Literal["passed", "failed", "skipped"] | None = None
+    """How a test counts that failed and then passed. Unset, it counts as passed, but a verdict
+    that rests on a repeated name being a retry is `unknown`."""
     sheet: _Name | None = None
     """The one sheet of a workbook to read. Unset, every data sheet is read."""
     columns: dict[ColumnField, Annotated[str, Field(coerce_numbers_to_str=True)]] = Field(
         default_factory=dict
     )
-    """For a field, its column's header or number (from 1), or "" if there is none."""
+    """For a field, its column's header or number (from 1), or "" if there is none. `covariates`
+    takes several, with commas between."""
     where: _Conditions = Field(default_factory=dict)
     """Take only rows that have, in each column named, this value or one of these values."""
     times: Literal["intervals", "cumulative"] | None = None
@@ -155,6 +180,8 @@ class FormatSettings(Table):
     """The decimal mark. Unset, it is told from the numbers."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read 01/02/03. Unset, a table's other dates must settle it."""
+    date_language: Annotated[str, AfterValidator(_language)] | None = None
+    """Of the names in dates, such as "pl", where one is different months in different languages."""
     date_format: _TimeFormat | None = None
     """The strptime format of a table's dates, where their spelling is not recognised."""
     timezone: Annotated[str, AfterValidator(_zone)] = "UTC"

@@ -1,11 +1,18 @@
+import gzip
 import json
 import os
+import random
 import tracemalloc
+from dataclasses import replace
+from unittest.mock import ANY
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from srgm_stream.errors import InputError
 from srgm_stream.formats.files import read_file
+from srgm_stream.formats.opening import opened
 from srgm_stream.formats.tables import grid
 from srgm_stream.settings.formats import FormatSettings
 from tests.support.reading import read, report, workbook
@@ -101,9 +108,50 @@ def test_every_format_is_recognised_in_a_pipe_and_two_pipes_are_not_merged(conte
         ("gone.csv", None, "gone.csv: cannot be read: No such file"),
         ("", None, "holds no JUnit report"),
         ("a.xls", b"\xd0\xcf\x11\xe0", "save it as xlsx"),
-        ("a.csv.gz", b"\x1f\x8b", "zcat"),
+        ("a.csv.gz", b"\x1f\x8b", "cut short"),
+        ("a.csv.xz", b"\xfd7zXZ", "xzcat"),
     ],
 )
 def test_what_cannot_be_read_says_why(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path / name, content)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.jsonl", LINES.encode("utf-16")),
+        ("a.json", json.dumps(EVENTS).encode()),
+        ("a.csv", b"interval\n" + b"1234.5\n" * 50),
+        ("a.xml", report(2, 1, timestamp="2026-03-02").encode()),
+        ("a.xlsx", workbook(A=[["IF"], [1]])),
+        ("a.log", b"INFO up\nran 5\n"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_any_input_may_be_gzipped_whole_or_in_parts(tmp_path, name, content):
+    options = {
+        "source_name": "a",
+        "stage": "b1",
+        "log_rules": [{"origin": "*.log", "pattern": r"ran (?P<interval>\d+)"}],
+    }
+    expected = read(tmp_path / name, content, **options)
+    assert expected.events
+    for packed in (gzip.compress(content), gzip.compress(content[:3]) + gzip.compress(content[3:])):
+        assert read(tmp_path / f"{name}.gz", packed, **options) == replace(expected, notes=ANY)
+
+
+@given(size=st.integers(0, 3 << 18), seed=st.integers(0, 9), mixed=st.booleans())
+@settings(max_examples=25)
+def test_inflating_loses_no_byte(tmp_path_factory, size, seed, mixed):
+    content = random.Random(seed).randbytes(size) if mixed else bytes([seed]) * size
+    (path := tmp_path_factory.getbasetemp() / "any.gz").write_bytes(gzip.compress(content, 1))
+    with opened(str(path), FormatSettings(), print) as file:
+        assert (b"".join(file.chunks), file.size) == (content, size)
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data[:-8] + bytes(8)])
+def test_a_damaged_gzip_file_gives_no_event(tmp_path, damage):
+    (path := tmp_path / "a.gz").write_bytes(damage(gzip.compress(b'{"interval": 1}\n' * 50_000)))
+    with pytest.raises(InputError, match="gzip file"):
+        next(read_file(str(path), FormatSettings(), print))

@@ -39,3 +39,12 @@ def test_ids_outlast_a_change_from_failure_times_to_counts(tmp_path):
     before = read(tmp_path / "a.csv", content)
     assert set(before.values("type")) == {"failure"}
     assert ids(tmp_path / "a.csv", content + "30,9\n")[:5] == before.values("id")
+
+
+def test_the_same_rows_from_another_build_or_rig_are_other_events(tmp_path):
+    labels = [{}, {"build": "1"}, {"build": "2"}, {"build": "2", "rig": "a"}]
+    assert len({ids(tmp_path / "a.jsonl", '{"interval": 5}', **each)[0] for each in labels}) == 4
+
+
+def test_an_id_in_other_letter_case_is_kept(tmp_path):
+    assert ids(tmp_path / "a.jsonl", '{"Interval": 1, "ID": 7}') == ["7"]

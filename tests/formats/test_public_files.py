@@ -61,3 +61,10 @@ def test_the_sfrat_workbook(reference_dir):
         if name.startswith("lyu_"):
             totals = reading.totals(name[4:-4].upper())
             assert totals == (int(failures), pytest.approx(float(time))), name
+
+
+def test_csfrat_tables_give_their_covariates(reference_dir):
+    folder = reference_dir / "samples/tables"
+    found = read(folder / "csfrat-ds1.csv").values("covariates")
+    assert (len(found), found[0]) == (17, {"E": 0.0531, "F": 4, "C": 1})
+    assert read(folder / "csfrat-covariates.xlsx", sheet="DS1").values("covariates") == found

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import openpyxl
 
 from srgm_stream.errors import InputError
-from srgm_stream.events import decode_event
-from srgm_stream.formats.files import read_file
+from srgm_stream.events import Caveat, decode_event
+from srgm_stream.formats.files import read_files
 from srgm_stream.formats.ids import identify
 from srgm_stream.settings.formats import FormatSettings
 
@@ -18,6 +18,7 @@ class Reading:
     events: list
     errors: list
     notes: str
+    caveats: list
 
     def values(self, *fields):
         assert not self.errors
@@ -36,15 +37,24 @@ def read(path, content=None, **options):
     if content is not None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    events, errors, notes = [], [], []
-    for record in identify(read_file(str(path), FormatSettings(**options), notes.append)):
+    return read_together([path], **options)
+
+
+def read_together(paths, **options):
+    events, errors, notes, caveats = [], [], [], []
+    for record in identify(
+        read_files(list(map(str, paths)), FormatSettings(**options), notes.append)
+    ):
         try:
             if isinstance(record.data, InputError):
                 raise record.data
+            if isinstance(record.data, Caveat):
+                caveats.append(record.data)
+                continue
             events.append(decode_event(record.data, record.campaign or "default"))
         except InputError as error:
             errors.append(f"{record.place}: {error}")
-    return Reading(events, errors, "\n".join(map(str, notes)))
+    return Reading(events, errors, "\n".join(map(str, notes)), caveats)
 
 
 def workbook(**sheets):

@@ -132,8 +132,10 @@ def _record(found: Found, stage: str, named: bool, options: FormatSettings) -> I
     report, origin = found.report, found.origin
     counts = report.outcomes.copy()
     if flaky := counts.pop("flaky", 0):
-        counts[options.flaky] += flaky
-        origin.note(f"{counted(flaky, 'flaky test')} counted as {options.flaky} (see --flaky)")
+        counts[options.flaky or "passed"] += flaky
+        origin.note(
+            f"{counted(flaky, 'flaky test')} counted as {options.flaky or 'passed'} (see --flaky)"
+        )
     if report.claimed_failures and not (report.outcomes["failed"] or flaky):
         origin.caution("its header reports failures, but none of its test cases does")
     if not counts["passed"] and not counts["failed"]:

@@ -22,7 +22,7 @@ _STATISTIC = re.compile(
 )
 _UNKNOWN = re.compile(r"(?i)n/?a|unknown|tbd|none|end|\W+|#[A-Z/0]+[!?]?")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|\d|#+$)|//")
-_SUMMED = ("interval", "time", "failures", "failed", "effort", "passed", "trials")
+_SUMMED = ("interval", "time", "failures", "failed", "effort", "passed", "trials", "hours")
 _IDENTIFYING = ("timestamp", "key", "id", "stage", "campaign", "number", "period")
 _TEXT_ROLES = ("", "stage", "id", "key")
 _FOOTER_ROWS = 10

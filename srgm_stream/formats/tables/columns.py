@@ -44,7 +44,8 @@ class Column:
 
 Layout = dict[str, Column]
 """By role. Beside event fields: `time` (intervals or cumulative), `period` (numbered days or
-weeks), `clock` (the time of day), `outcome`, `number`, `trials`, NOT_PASSED and NOT_RUN."""
+weeks), `clock` (the time of day), `outcome`, `number`, `trials`, `hours` (of testing on each
+date), NOT_PASSED, NOT_RUN, and the roles in labels.py."""
 
 
 def is_trials(layout: Layout) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from srgm_stream.formats.records import counted
 from srgm_stream.formats.tables.columns import (
-    CLOCK_UNITS,
+    CLOCKS,
     COUNTS,
     TEST_TIMES,
     Column,
@@ -25,16 +25,18 @@ _MEANINGS = {
     "clock": "time of day",
     "number": "row number",
     "cumulative_failures": "cumulative failures",
+    "run": "stage",
+    "issue": "number",
+    "fixed_in": "the build of its fix",
 }
 _KINDS = ("type", "issuetype", "workitemtype", "tracker", "level", "loglevel")
-_ENDS = ("end", "endtime", "stop", "stoptime")
 _UNIT = re.compile(r"(?i)\b(?:milliseconds|minutes|hours|days|weeks)\b")
 
 
 def summary(layout: Layout, unused: Sequence[Column], campaigns: list[list[Entry]]) -> str:
     """What the rows and the columns were taken for."""
     uses = ", ".join(
-        f"{listed([column])} as {_MEANINGS.get(role, role)}"
+        f"{listed([column])} as {_MEANINGS.get(role, role.partition(' ')[0])}"
         + (f" in {column.unit}" if column.unit and role in TEST_TIMES else "")
         for role, column in sorted(layout.items(), key=lambda item: item[1].index)
     )
@@ -48,6 +50,8 @@ def _kind(layout: Layout, campaigns: list[list[Entry]]) -> str:
         return "pass and fail counts"
     if "type" in layout:
         return "events"
+    if not layout.keys() & set(CLOCKS):
+        return "test results"
     if layout.keys() & set(COUNTS) and not (
         campaigns and all(are_failure_times(entries, layout) for entries in campaigns)
     ):
@@ -80,8 +84,6 @@ def cautions(
             )
     if "type" in layout:
         return
-    if len(campaigns) > 1 and (unnamed := sum(entry.campaign is None for entry in entries)):
-        yield f"{layout['campaign']} is empty in {counted(unnamed, 'row')}: fill it in each"
     if is_trials(layout):
         return
     bare = any(span and not span.in_seconds for e in entries for span in (e.interval, e.elapsed))
@@ -91,18 +93,14 @@ def cautions(
 
 
 def _overlooked(layout: Layout, unused: Sequence[Column], probe: Probe) -> Iterator[str]:
-    by_calendar = not layout.keys() & {"interval", "elapsed"}
-    has_results = layout.keys() & {*COUNTS, "failed", "outcome"}
+    if layout.keys() & {*COUNTS, "failed", "outcome"}:
+        return
     for column in unused:
-        if has_results and by_calendar and (column.unit in CLOCK_UNITS or column.name in _ENDS):
+        if (
+            column.name in _KINDS
+            and len(kinds := list(dict.fromkeys(probe.texts(column, None)))) > 1
+        ):
             yield (
-                f"whole days count as test time, whatever {column} says; to count only the time "
-                "tested, name a column that holds it, as --column interval=HEADER"
+                f"every row counts as a failure, whatever {column} says "
+                f"({', '.join(repr(kind[:30]) for kind in kinds[:4])}): choose with --where"
             )
-        elif not has_results and column.name in _KINDS:
-            kinds = list(dict.fromkeys(probe.texts(column, None)))
-            if len(kinds) > 1:
-                yield (
-                    f"every row counts as a failure, whatever {column} says "
-                    f"({', '.join(repr(kind[:30]) for kind in kinds[:4])}): choose with --where"
-                )

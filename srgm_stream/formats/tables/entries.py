@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
 import msgspec
 
 from srgm_stream.errors import EventError
-from srgm_stream.formats.dates import AmbiguousDateError, Calendar, settled_order
+from srgm_stream.formats.dates import AmbiguousDateError, Calendar, settled_languages, settled_order
 from srgm_stream.formats.tables.columns import (
+    COUNTS,
     NOT_PASSED,
     NOT_RUN,
     TEST_TIMES,
@@ -47,6 +49,8 @@ class Entry(msgspec.Struct, gc=False):
     elapsed: Span | None = None
     moment: datetime | None = None
     effort: float | None = None
+    second_pass: datetime | None = None
+    """The true `moment`, where that is in the second pass of an hour that the clocks repeat."""
 
     @property
     def campaign(self) -> str | None:
@@ -61,7 +65,8 @@ def elapsed_of(entry: Entry) -> float:
 
 def moment_of(entry: Entry) -> float:
     """In epoch seconds, for sorting: 0 where there is none."""
-    return entry.moment.timestamp() if entry.moment else 0.0
+    moment = entry.second_pass or entry.moment
+    return moment.timestamp() if moment else 0.0
 
 
 def are_dated(entries: list[Entry], layout: Layout) -> bool:
@@ -78,7 +83,8 @@ class EntryReader:
     ) -> None:
         self._layout, self._mark = layout, mark
         self._labels = [(role, layout[role].index) for role in _LABELS if role in layout]
-        self._counts = [(role, layout[role]) for role in COUNTED if role in layout]
+        counted = [role for role in COUNTED if "type" not in layout or role not in NOT_RUN]
+        self._counts = [(role, layout[role]) for role in counted if role in layout]
         self._trials = is_trials(layout)
         self._flagged = "type" not in layout and not self._trials
         self._flags = result_column(layout)
@@ -86,14 +92,22 @@ class EntryReader:
             meanings(self._flags, Probe(rows).words(self._flags)) if self._flags else {}
         )
         self._clocks = [layout[role] for role in TEST_TIMES if role in layout]
-        order: str | None = options.date_order
-        if "timestamp" in layout and not (order or options.date_format):
-            try:
-                order = settled_order(text_of(row.cell(layout["timestamp"].index)) for row in rows)
-            except ValueError as error:
-                if not self._clocks:
-                    raise unreadable(f"{layout['timestamp']}: {error}") from None
-        self._calendar = Calendar(order, options.date_format, options.timezone)
+        self.calendar = Calendar.of(options, options.date_format)
+        for role in ("timestamp", "resolved"):
+            if role in layout and not options.date_format:
+                self._settle_spelling(layout[role], rows, matters=role == "timestamp")
+
+    def _settle_spelling(self, column: Column, rows: Sequence[Row], matters: bool) -> None:
+        """The dates in a column show one another's order of day and month, and their language."""
+        texts = list(dict.fromkeys(text_of(row.cell(column.index)) for row in rows))
+        order, languages = self.calendar.order, self.calendar.languages
+        try:
+            order = order or settled_order(texts)
+        except ValueError as error:
+            if matters and not self._clocks:
+                raise unreadable(f"{column}: {error}") from None
+        languages = languages or settled_languages(texts)
+        self.calendar = replace(self.calendar, order=order, languages=languages)
 
     def read(self, row: Row) -> Entry | EventError:
         """A bad cell costs its row. A date that could be two dates is raised, for the table."""
@@ -114,23 +128,24 @@ class EntryReader:
 
     def _read_times(self, entry: Entry) -> None:
         layout, row = self._layout, entry.row
-        entry.interval = self._span(row, layout.get("interval") or layout.get("time"))
+        length = layout.get("interval") or layout.get("time") or layout.get("hours")
+        entry.interval = self._span(row, length)
         entry.elapsed = self._span(row, layout.get("elapsed") or layout.get("period"))
-        timed = bool(entry.interval or entry.elapsed)
+        timed = bool(entry.interval or entry.elapsed) and "hours" not in layout
         if self._clocks and not timed and self._flagged and "campaign" not in layout:
             raise EventError("missing_time", f"{self._clocks[0]} is empty")
         if (column := layout.get("timestamp")) and (text := text_of(row.cell(column.index))):
             if clock := layout.get("clock"):
                 text = f"{text.removesuffix('T00:00:00')} {text_of(row.cell(clock.index))}"
             try:
-                entry.moment = self._calendar.moment(text)
+                entry.moment = self.calendar.moment(text)
             except ValueError as error:
                 if timed or (self._trials and not isinstance(error, AmbiguousDateError)):
                     return  # The date is only a label.
                 if isinstance(error, AmbiguousDateError):
                     raise
                 raise _invalid(column, f"{error}: mend it, or give --date-format") from None
-        if self._flagged and not timed and entry.moment is None:
+        if self._flagged and (self._clocks or column) and not timed and entry.moment is None:
             raise EventError("missing_time", f"{[*self._clocks, column][0]} is empty")
 
     def _read_counts(self, entry: Entry) -> None:
@@ -146,7 +161,9 @@ class EntryReader:
                 raise _invalid(column, "is empty: write 0 for none")
         if self._flags:
             entry.counts["failed"] = self._flag(row, self._flags)
-        if "effort" in layout:
+        if "effort" in layout and self._flags and not layout.keys() & set(COUNTS):
+            entry.effort = number(row.cell(layout["effort"].index), self._mark)
+        elif "effort" in layout:
             entry.effort = self._number(row, layout["effort"])
 
     def _flag(self, row: Row, column: Column) -> int:

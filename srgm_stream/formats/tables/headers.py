@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from srgm_stream.durations import SECONDS, UNIT_NAMES
+from srgm_stream.events import outcome_of
 from srgm_stream.formats.tables.grid import Cell, Row, text_of
 from srgm_stream.formats.tables.numbers import is_value
 from srgm_stream.settings.formats import FormatSettings
@@ -146,6 +147,15 @@ def recognised(row: Row, options: FormatSettings) -> int:
     return sum(bool(heading(cell).role) or plain(cell) in named for cell in row.filled)
 
 
+def _holds_result(header: Row, row: Row) -> bool:
+    """Under "Result", a word such as "failed" is a value and not another header."""
+    pairs = zip(header.cells, row.cells, strict=False)
+    is_as_wide = len(row.filled) <= len(header.filled)
+    return is_as_wide and any(
+        outcome_of(cell) and heading(name).role == "outcome" for name, cell in pairs
+    )
+
+
 def find_header(rows: Sequence[Row], options: FormatSettings) -> int | None:
     """The index of the header, which may have titles above it. None if values come first."""
     best, best_score = None, (0, 0)
@@ -156,7 +166,8 @@ def find_header(rows: Sequence[Row], options: FormatSettings) -> int | None:
         known = recognised(row, options)
         # A title such as "Date, 2026-03-02" has as many values as names, and a row of data may
         # hold words such as "bug" and "passed", but is no wider than its header.
-        if values >= max(known, 1) or (values and len(filled) <= best_score[1]):
+        is_result = best is not None and _holds_result(rows[best], row)
+        if is_result or values >= max(known, 1) or (values and len(filled) <= best_score[1]):
             values_seen = values_seen or best is not None
             continue
         score = (known, len(filled))

@@ -28,8 +28,9 @@ from srgm_stream.formats.tables.columns import (
     listed,
 )
 from srgm_stream.formats.tables.grid import Row, text_of, unreadable
+from srgm_stream.formats.tables.labels import covariates, find_labels
 from srgm_stream.formats.tables.numbers import is_number, is_value, without_period_word
-from srgm_stream.formats.tables.outcomes import OUTCOMES, PASSING, meanings
+from srgm_stream.formats.tables.outcomes import OUTCOMES, PASSING, meanings, results_are_trials
 from srgm_stream.settings.formats import FormatSettings
 
 _TALLY = re.compile(r"(?i)\b(?:per|counts?|number|daily|weekly|found|cumulative|total)\b")
@@ -44,18 +45,18 @@ _COUNTING = re.compile(r"fail|fault|crash|bug|defect|error|incident|issue|count|
 _NOT_COUNTING = re.compile(r"(?:id|code|number|priority|version|build|release|year|line)$")
 _COUNT = re.compile(r"\d+(?:[.,]0)?")
 _FILED = re.compile(r"creat|open|reported|submit")
+_COMMIT = re.compile(r"sha|commit|sourceversion")
+_PERIOD = re.compile(r"week|month|day$|date$|period")
+_WHOLE_DAY = re.compile(r"[^:]*(?:0?0:00(?::00)?Z?)?")
+_TESTING = re.compile(r"^hours$|test|lab|qa|effort|soak|rig|machine|device|operating|execution")
 _ROWS_TO_TELL = 6
 
 
 def find_layout(columns: Sequence[Column], body: Sequence[Row], options: FormatSettings) -> Layout:
     """Options first, then known headers, then what the cells look like. Empty if no data."""
     probe = Probe(body)
-    chosen: Layout = {
-        role: replace(find_column(columns, name), role=role, rank=0)
-        for role, name in options.columns.items()
-        if name
-    }
-    settled: set[str] = set(options.columns)
+    chosen = _chosen(columns, options)
+    settled = {"outcome" if role == "result" else role for role in options.columns}
     if chosen.keys() & {"interval", "elapsed", "timestamp"}:
         settled |= set(CLOCKS)
     if settled & set(COUNTS):
@@ -77,16 +78,36 @@ def find_layout(columns: Sequence[Column], body: Sequence[Row], options: FormatS
         _settle_trials(layout)
         if not options.stage and "stage" not in settled:
             _settle_stage(layout, free)
+        layout |= find_labels(layout, columns, settled, probe)
+        if "build" in layout and not options.stage and "stage" not in settled:
+            layout.setdefault("stage", layout["build"])
         return layout
+    stage = layout.get("stage")
     _settle_counts(layout, settled, probe)
     _settle_times(layout, chosen, probe, options)
+    layout |= find_labels(layout, columns, settled, probe)
+    _settle_runs(layout, stage, options)
     if "type" not in layout and not layout.keys() & set(CLOCKS):
         if layout.keys() & {*COUNTS, "failed"}:
             raise no_time(columns)
-        return {}
+        return layout if results_are_trials(layout, options) else {}
     if not (settled | layout.keys()) & {*COUNTS, "failed", "outcome", "type", "key"}:
-        _refuse_unknown_counts(layout, free, probe)
+        if of_hours := _test_hours(layout, free, probe):
+            return of_hours
+        if not ("title" in layout and layout.keys() & {"resolved", "state"}):
+            _refuse_unknown_counts(layout, free, probe)
     return layout
+
+
+def _chosen(columns: Sequence[Column], options: FormatSettings) -> Layout:
+    chosen: Layout = {}
+    for field, name in options.columns.items():
+        if name and field == "covariates":
+            chosen |= covariates([find_column(columns, each.strip()) for each in name.split(",")])
+        elif name:
+            role = "outcome" if field == "result" else field
+            chosen[role] = replace(find_column(columns, name), role=role, rank=0)
+    return chosen
 
 
 def _by_content(column: Column, probe: Probe) -> Column:
@@ -223,12 +244,12 @@ def _settle_counts(layout: Layout, settled: set[str], probe: Probe) -> None:
     """Tell counts from the event fields of the same name."""
     if "errors" in layout:
         raise _two_columns(layout["failures"], layout["errors"], "failures")
-    for role in ("broken", *NOT_RUN):
-        layout.pop(role, None)
+    layout.pop("broken", None)
     if "type" in layout:
-        layout.pop("outcome", None)
+        if outcome := layout.pop("outcome", None):
+            layout["result"] = outcome
         return
-    for role in ("stage", "target"):
+    for role in ("stage", "target", *NOT_RUN):
         layout.pop(role, None)
     if layout.keys() & set(COUNTS) == {"cumulative_failures"} and not settled & set(COUNTS):
         _refuse_short_total(layout["cumulative_failures"], probe)
@@ -243,8 +264,41 @@ def _settle_counts(layout: Layout, settled: set[str], probe: Probe) -> None:
     elif "fault" in layout and "time" in layout and "fault" not in settled:
         if probe.mostly(layout["fault"], is_number) or not probe.texts(layout["fault"], 1):
             layout["failures"] = layout.pop("fault")
-    else:
+    elif not layout.keys() & {"failed", "outcome"}:
         layout.pop("effort", None)
+
+
+def _settle_runs(layout: Layout, stage: Column | None, options: FormatSettings) -> None:
+    """Leave as `run` the column that gives each result its stage, if results are to be trials.
+
+    They are in a CI system's list of runs, in a list of named tests, and where there is no time.
+    """
+    run, build = layout.pop("run", None), layout.get("build")
+    if not (outcome := layout.get("outcome")):
+        return
+    is_timed = layout.keys() & set(TEST_TIMES)
+    from_ci = run or outcome.name == "conclusion" or (build and _COMMIT.search(build.name))
+    if "test" in layout or from_ci or (not is_timed and (stage or build)):
+        by_date = None if "test" in layout else layout.get("timestamp")
+        if (column := stage or build or run or by_date) and not options.stage:
+            layout["run"] = column
+
+
+def _test_hours(layout: Layout, free: Sequence[Column], probe: Probe) -> Layout:
+    """The layout of a table that only says how much testing each day, week or month had."""
+    months = (column for column in free if column.name == "month" and probe.mostly(column, is_date))
+    date = layout.get("timestamp") or next(months, None)
+    of_failures = {"interval", "elapsed", "clock", "id", "fault", "severity", "title", "resolved"}
+    if date is None or layout.keys() & of_failures or not _PERIOD.match(date.name):
+        return {}
+    if not all(_WHOLE_DAY.fullmatch(text) for text in probe.texts(date)):
+        return {}
+    for column in free:
+        is_time = column.role == "time" or (column.role in ("", "effort") and column.unit)
+        if is_time and "fail" not in column.name and _TESTING.search(column.name):
+            named = {"campaign": layout["campaign"]} if "campaign" in layout else {}
+            return {"timestamp": date, "hours": column} | named
+    return {}
 
 
 def _settle_times(layout: Layout, chosen: Layout, probe: Probe, options: FormatSettings) -> None:
@@ -320,6 +374,7 @@ def _refuse_passed_bugs(key: Column, outcome: Column, probe: Probe) -> None:
 def _refuse_unknown_counts(layout: Layout, free: Sequence[Column], probe: Probe) -> None:
     """Reading each row as one failure would lose those counted under an unknown header."""
     used = {column.index for column in layout.values()}
+    used -= {layout[role].index for role in ("resolved", "issue") if role in layout}
     others = [c for c in free if c.index not in used and c.role not in (*TEST_TIMES, "number")]
     periodic = _is_periodic(layout, others, probe)
     if (numbering := layout.get("number")) and not _is_numbering(probe.texts(numbering)):

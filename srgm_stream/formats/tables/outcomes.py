@@ -2,18 +2,22 @@
 
 from collections.abc import Set
 
-from srgm_stream.formats.tables.columns import Column, Layout, is_trials
+from srgm_stream import events
+from srgm_stream.formats.tables.columns import CLOCKS, Column, Layout, is_trials
+from srgm_stream.settings.formats import FormatSettings
 
-_FAILING = frozenset(
-    {"fail", "failed", "failure", "error", "crash", "crashed", "hang", "broken"}
-    | {"timeout", "timed out", "timed_out"}
-)
-PASSING = frozenset({"pass", "passed", "success", "succeeded", "ok"})
-UNRUN = frozenset({"skip", "skipped", "blocked", "not run", "untested", "cancelled", "canceled"})
-OUTCOMES = _FAILING | PASSING | UNRUN
 
-_YES = ("1", "true", "yes", "y", "wahr", "vrai")
-_NO = ("0", "false", "no", "n", "falsch", "faux")
+def _words(outcome: str) -> frozenset[str]:
+    return frozenset(word for word, meaning in events.OUTCOMES.items() if meaning == outcome)
+
+
+_FAILING, PASSING, SKIPPED = _words("failed"), _words("passed"), _words("skipped")
+UNFINISHED = frozenset({"running", "in_progress", "inprogress", "queued", "waiting_for_resource"})
+"""What a CI system says of a run that has no result yet."""
+OUTCOMES = _FAILING | PASSING | SKIPPED | UNFINISHED
+
+YES = ("1", "true", "yes", "y", "wahr", "vrai")
+NO = ("0", "false", "no", "n", "falsch", "faux")
 _YES_IS_A_PASS = ("passed", "pass", "success", "succeeded", "ok", "censored")
 
 
@@ -29,10 +33,18 @@ def meanings(column: Column, words: Set[str]) -> dict[str, bool]:
     found = dict.fromkeys(_FAILING, True) | dict.fromkeys(PASSING, False)
     inverted = column.name in _YES_IS_A_PASS
     if inverted or column.role != "outcome":
-        found |= dict.fromkeys(_YES, not inverted) | dict.fromkeys(_NO, inverted)
+        found |= dict.fromkeys(YES, not inverted) | dict.fromkeys(NO, inverted)
         # F is false beside T, and a failure beside P. Alone it could be either.
         if "t" in words:
             return found | {"t": not inverted, "f": inverted}
     if "p" in words or column.role == "outcome":
         found |= {"p": False, "f": True}
     return found
+
+
+def results_are_trials(layout: Layout, options: FormatSettings) -> bool:
+    """Whether each row's result is a trial, beside any failure or test time that it is."""
+    if "outcome" not in layout or is_trials(layout):
+        return False
+    is_one_stage = options.stage or options.build or not layout.keys() & set(CLOCKS)
+    return "run" in layout or bool("test" in layout and is_one_stage)

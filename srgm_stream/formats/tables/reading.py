@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 from srgm_stream.errors import InputError
 from srgm_stream.formats.records import Origin, Place, Record
+from srgm_stream.formats.tables.columns import CLOCKS, is_trials
 from srgm_stream.formats.tables.delimited import split
 from srgm_stream.formats.tables.grid import unreadable
+from srgm_stream.formats.tables.hours import on_test_hours
 from srgm_stream.formats.tables.layout import no_time
 from srgm_stream.formats.tables.table import Table
 from srgm_stream.formats.tables.workbook import Sheet, sheets
@@ -25,7 +27,14 @@ def read_text_table(text: str, origin: Origin, options: FormatSettings) -> Itera
 
 
 def read_workbook(data: bytes, origin: Origin, options: FormatSettings) -> Iterator[Record]:
-    """With several data sheets, each is a campaign, and a bad one costs only itself."""
+    """With several data sheets, each is a campaign, and a bad one costs only itself.
+
+    A sheet of test hours is no campaign, but the clock of the one bug list beside it.
+    """
+    return on_test_hours(_sheet_records(data, origin, options))
+
+
+def _sheet_records(data: bytes, origin: Origin, options: FormatSettings) -> Iterator[Record]:
     book = sheets(data)
     chosen = None if options.sheet is None else _named(book, options.sheet)
     tables: dict[str, Table | InputError] = {}
@@ -39,6 +48,13 @@ def read_workbook(data: bytes, origin: Origin, options: FormatSettings) -> Itera
             tables[sheet.name] = table
         else:
             skipped.append(sheet.name + " (hidden)" * sheet.hidden)
+    # A plan of test cases is often kept beside the failures.
+    untimed = [name for name, table in tables.items() if _lists_results_only(table)]
+    if len(untimed) < len(tables):
+        for name in untimed:
+            if chosen is None or name != chosen.name:
+                del tables[name]
+                skipped.append(name)
     if chosen is None and skipped:
         origin.note(f"skipped the sheets without failure data: {', '.join(skipped)}")
     if not tables:
@@ -47,7 +63,10 @@ def read_workbook(data: bytes, origin: Origin, options: FormatSettings) -> Itera
             raise unreadable("no visible sheet holds anything")
         tables[first.name] = _table(first, options)
 
-    several = len(tables) > 1
+    hours = [
+        table for table in tables.values() if isinstance(table, Table) and "hours" in table.layout
+    ]
+    several = len(tables) - len(hours) > 1
     if several and chosen is None and options.campaign:
         origin.note("each sheet is a campaign of its own name; --campaign needs --sheet here")
     for name, table in tables.items():
@@ -67,6 +86,12 @@ def read_workbook(data: bytes, origin: Origin, options: FormatSettings) -> Itera
             yield from table.records(of_sheet, "row", campaign)
         except InputError as error:
             yield Record(Place(of_sheet.name), error, campaign, of_sheet.source)
+
+
+def _lists_results_only(table: Table | InputError) -> bool:
+    if isinstance(table, InputError) or is_trials(table.layout):
+        return False
+    return not table.layout.keys() & {*CLOCKS, "type"}
 
 
 def _table(sheet: Sheet, options: FormatSettings) -> Table | InputError:

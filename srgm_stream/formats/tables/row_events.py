@@ -1,14 +1,19 @@
 """The events that a campaign's entries stand for."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
+from heapq import merge
+from typing import NamedTuple
 
 from srgm_stream.errors import EventError
 from srgm_stream.formats.ids import canonical_fields, digest
-from srgm_stream.formats.records import Fields
-from srgm_stream.formats.tables.columns import NOT_PASSED, NOT_RUN, Layout, is_trials
+from srgm_stream.formats.records import Fields, split_names
+from srgm_stream.formats.tables.columns import CLOCKS, NOT_PASSED, NOT_RUN, Layout, is_trials
 from srgm_stream.formats.tables.entries import Entry, Span
+from srgm_stream.formats.tables.grid import Row, text_of
+from srgm_stream.formats.tables.labels import COVARIATE
+from srgm_stream.formats.tables.numbers import number
 
 _ROWS_TO_TELL = 5
 _PERIOD_DAYS = (0, 1, 7, 14, 28, 29, 30, 31)
@@ -34,23 +39,119 @@ def tell_apart(entries: list[Entry]) -> None:
                 entry.labels["id"] = f"{name}#{version}"
 
 
+class RowEvent(NamedTuple):
+    """An event and the entry that it came from."""
+
+    entry: Entry
+    identity: Fields | EventError
+    """The fields that ids are made from, or why there is no event."""
+    added: Fields
+    """Labels and corrections."""
+
+    @property
+    def is_failure(self) -> bool:
+        """Whether it is a single failure."""
+        return isinstance(self.identity, dict) and "type" not in self.identity
+
+
 def row_events(
-    entries: list[Entry], layout: Layout, source: str, stage: str | None
-) -> Iterator[tuple[int, Fields | EventError]]:
-    """Each event, with the number of its row."""
+    entries: list[Entry], layout: Layout, source: str, stage: str | None, mark: str
+) -> list[RowEvent]:
+    """`stage` is for trials that name none, and `mark` is the decimal mark."""
+    events: list[tuple[Entry, Fields | EventError]]
     if is_trials(layout):
-        for count, entry in enumerate(entries, start=1):
-            yield entry.row.number, _trials(entry, stage or f"{digest(source)[:6]}-{count}")
+        events = [
+            (entry, _trials(entry, stage or f"{digest(source)[:6]}-{count}"))
+            for count, entry in enumerate(entries, start=1)
+        ]
     elif "type" in layout:
-        for entry in entries:
-            yield entry.row.number, _typed(entry)
-    else:
+        events = [(entry, _typed(entry)) for entry in entries]
+    elif layout.keys() & set(CLOCKS):
         exact = are_failure_times(entries, layout)
-        events = ((e.row.number, event) for e in entries for event in _timed(e, exact))
-        if any(entry.interval or entry.elapsed for entry in entries):
-            yield from events
-        else:
-            yield from _with_ids([*_start_event(entries, layout), *events], source)
+        timed = [(entry, event) for entry in entries for event in _timed(entry, exact)]
+        if not any(entry.interval or entry.elapsed for entry in entries):
+            timed = list(_with_ids([*_start_event(entries, layout), *timed], source))
+        events = [*timed]
+    else:
+        events = []
+    return [RowEvent(entry, event, _added(entry, event, layout, mark)) for entry, event in events]
+
+
+def result_trials(
+    entries: list[Entry], skipped: list[Row], layout: Layout, source: str, stage: str | None
+) -> Iterator[RowEvent]:
+    """A trial for each row that holds one test's or one run's result."""
+    backwards = bool(entries) and entries[0].row.number > entries[-1].row.number
+    named = {"campaign": entries[0].campaign} if entries and entries[0].campaign else {}
+    not_run = [Entry(row, {}, {}) for row in (skipped[::-1] if backwards else skipped)]
+    seen: Counter[str] = Counter()
+    for entry in merge(entries, not_run, key=lambda e: e.row.number, reverse=backwards):
+        run, test = label_of(entry, layout, "run"), label_of(entry, layout, "test")
+        failed = entry.counts.get("failed")
+        if "run" in layout and not run:
+            if failed is not None:
+                yield RowEvent(entry, EventError("invalid_field", f"{layout['run']}: is empty"), {})
+            continue
+        event: Fields = {**named, "type": "trials", "stage": run or stage or digest(source)[:6]}
+        event |= {"passed": int(failed == 0), "failed": failed or 0}
+        event |= {"skipped": 1} if failed is None else {}
+        event |= {"failed_tests": [test]} if failed and test else {}
+        name = digest(source, event, test, canonical_fields(_time(entry)))
+        seen[name] += 1
+        yield RowEvent(entry, event | {"id": f"{name}#{seen[name]}"}, _place_labels(entry, layout))
+
+
+def label_of(entry: Entry, layout: Layout, role: str) -> str:
+    """The text in a role's column, or "" if the table has none."""
+    return text_of(entry.row.cell(layout[role].index)) if role in layout else ""
+
+
+def _place_labels(entry: Entry, layout: Layout) -> Fields:
+    return {role: text for role in ("build", "rig") if (text := label_of(entry, layout, role))}
+
+
+def _added(entry: Entry, event: Fields | EventError, layout: Layout, mark: str) -> Fields:
+    if isinstance(event, EventError):
+        return {}
+    added, kind = _place_labels(entry, layout), str(event.get("type", "")).lower()
+    if entry.second_pass and "timestamp" in event and (kind != "start" or "type" in layout):
+        added["timestamp"] = entry.second_pass.isoformat()
+    if "result" in layout and (result := label_of(entry, layout, "result")):
+        added["result"] = result
+    if kind in ("trials", "progress"):
+        added |= _tests(entry, event, layout, mark)
+    if kind == "progress" and entry.effort == 0:
+        added["effort"] = 0
+    elif kind == "counts":
+        values = {
+            role.removeprefix(COVARIATE): number(entry.row.cell(column.index), mark)
+            for role, column in layout.items()
+            if role.startswith(COVARIATE)
+        }
+        if values:
+            added["covariates"] = {name: x for name, x in values.items() if x is not None}
+    elif kind == "fix" and (share := label_of(entry, layout, "effectiveness")):
+        added["effectiveness"] = effectiveness(share, mark)
+    return added
+
+
+def effectiveness(text: str, mark: str) -> float | str:
+    """The share in "0,8" or "80%". Other text is left for the event's validation to refuse."""
+    value = number(text.removesuffix("%").strip(), mark)
+    return text if value is None else value / 100 if text.endswith("%") else value
+
+
+def _tests(entry: Entry, event: Fields, layout: Layout, mark: str) -> Fields:
+    added: Fields = {}
+    cells = (entry.row.cell(layout[role].index) for role in NOT_RUN if role in layout)
+    if skipped := sum(number(cell, mark) or 0 for cell in cells):
+        added["skipped"] = int(skipped)
+    if event.get("failed") and (test := label_of(entry, layout, "test")):
+        added["failed_tests"] = [test]
+    for role in ("failed_tests", "flaky_tests"):
+        if (text := label_of(entry, layout, role)) not in ("", "-"):
+            added[role] = split_names(text)
+    return added
 
 
 def _trials(entry: Entry, stage: str) -> Fields | EventError:
@@ -90,19 +191,20 @@ def _timed(entry: Entry, exact: bool) -> Iterator[Fields]:
 
 def _time(entry: Entry) -> Fields:
     if entry.interval:
-        return {"interval": _amount(entry.interval)}
+        return {"interval": amount_of(entry.interval)}
     if entry.elapsed:
-        return {"elapsed": _amount(entry.elapsed)}
+        return {"elapsed": amount_of(entry.elapsed)}
     return {"timestamp": entry.moment.isoformat()} if entry.moment else {}
 
 
-def _amount(span: Span) -> float | str:
+def amount_of(span: Span) -> float | str:
+    """As an event's `interval` or `elapsed`."""
     if span.in_seconds:
         return f"{span.value:.15g}s"
     return int(span.value) if span.value.is_integer() and span.value < 1e15 else span.value
 
 
-def _start_event(entries: list[Entry], layout: Layout) -> list[tuple[int, Fields]]:
+def _start_event(entries: list[Entry], layout: Layout) -> list[tuple[Entry, Fields]]:
     """Counts by date need a start: the first period is as long as the second, or a day."""
     moments = sorted({entry.moment for entry in entries if entry.moment})
     if not moments or "failures" not in entries[0].counts:
@@ -114,15 +216,17 @@ def _start_event(entries: list[Entry], layout: Layout) -> list[tuple[int, Fields
         length = timedelta(days=1)
     start = {"type": "start", "timestamp": (moments[0] - length).isoformat()}
     campaign = {"campaign": entries[0].campaign} if entries[0].campaign else {}
-    return [(entries[0].row.number, campaign | start)]
+    return [(entries[0], campaign | start)]
 
 
-def _with_ids(events: list[tuple[int, Fields]], source: str) -> Iterator[tuple[int, Fields]]:
+def _with_ids(
+    events: Iterable[tuple[Entry, Fields]], source: str
+) -> Iterator[tuple[Entry, Fields]]:
     """A list by date may grow anywhere, so its ids cannot depend on the rows around them."""
     seen: Counter[str] = Counter()
-    for number, event in events:
+    for entry, event in events:
         if "id" not in event:
             name = event.get("key") or digest(source, canonical_fields(event))
             seen[name] += 1
             event["id"] = name if seen[name] == 1 else f"{name}#{seen[name]}"
-        yield number, event
+        yield entry, event

@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from datetime import timedelta
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
-from srgm_stream.formats.records import Origin, natural, shape
-from srgm_stream.formats.tables.columns import COUNTS, Column, Layout, is_trials
+from srgm_stream.events import natural, shape
+from srgm_stream.formats.dates import DateSequence
+from srgm_stream.formats.records import Origin
+from srgm_stream.formats.tables.columns import CLOCKS, COUNTS, Column, Layout, is_trials
 from srgm_stream.formats.tables.entries import Entry, Span, are_dated, elapsed_of, moment_of
 from srgm_stream.formats.tables.grid import text_of, unreadable
 from srgm_stream.formats.tables.headers import UNIT_SECONDS
@@ -50,8 +54,60 @@ def arrange(
 
     Unless the entries are `complete`, sums cannot be checked across the rows that are missing.
     """
+    if options.timezone != "UTC":
+        _settle_repeated_hour(entries, ZoneInfo(options.timezone))
     if "type" in layout:
         return
+    by_rig = [] if options.sort else _on_their_own_clocks(entries, layout)
+    if by_rig and "interval" not in layout and any(entry.elapsed for entry in entries):
+        origin.caution("each rig has its own total of time; to add them up, set rig_clocks = true")
+    for each in by_rig or [entries]:
+        _arrange(each, layout, options, origin, complete)
+
+
+def order_key(entries: list[Entry], layout: Layout) -> tuple[Column, list[float]] | None:
+    """The column that shows intervals to be out of order, with each entry's value in it."""
+    keys: list[float] = []
+    if column := layout.get("number"):
+        keys = [number(entry.row.cell(column.index), ".") or 0.0 for entry in entries]
+    if sorted(keys) != list(range(1, len(entries) + 1)):
+        column = layout.get("timestamp")
+        keys = list(map(moment_of, entries)) if are_dated(entries, layout) else []
+    return None if column is None or keys == sorted(keys) else (column, keys)
+
+
+def _settle_repeated_hour(entries: list[Entry], zone: ZoneInfo) -> None:
+    """When clocks go back, rows that are otherwise in order show which hour is meant."""
+    dated = [(entry, entry.moment.astimezone(zone)) for entry in entries if entry.moment]
+    if dated and dated[0][1] - dated[-1][1] > timedelta(hours=1):
+        dated.reverse()
+    sequence = DateSequence()
+    moments = [sequence.place(local) for _, local in dated]
+    if moments == sorted(moments):
+        for (entry, _), moment in zip(dated, moments, strict=True):
+            entry.second_pass = None if moment == entry.moment else moment
+
+
+def _on_their_own_clocks(entries: list[Entry], layout: Layout) -> list[list[Entry]]:
+    """Each rig's entries, if the table's running totals rise only within each rig."""
+    if "rig" not in layout:
+        return []
+
+    def rises(each: list[Entry]) -> bool:
+        totals = [(elapsed_of(e), e.counts.get("cumulative_failures", 0)) for e in each]
+        return all(a[0] <= b[0] and a[1] <= b[1] for a, b in pairwise(totals))
+
+    rigs: dict[str, list[Entry]] = {}
+    for entry in entries:
+        rigs.setdefault(text_of(entry.row.cell(layout["rig"].index)), []).append(entry)
+    if rises(entries) or rises(entries[::-1]) or len(rigs) == len(entries):
+        return []
+    return list(rigs.values()) if all(map(rises, rigs.values())) else []
+
+
+def _arrange(
+    entries: list[Entry], layout: Layout, options: FormatSettings, origin: Origin, complete: bool
+) -> None:
     if "period" in layout and layout["period"].unit == "week":
         _count_weeks_on(entries)
     timed = any(entry.interval or entry.elapsed for entry in entries)
@@ -85,14 +141,9 @@ def arrange(
 
 def _order_intervals(entries: list[Entry], layout: Layout, sort: bool, origin: Origin) -> None:
     """A sheet that was left sorted by its intervals would show growth where there is none."""
-    keys: list[float] = []
-    if column := layout.get("number"):
-        keys = [number(entry.row.cell(column.index), ".") or 0.0 for entry in entries]
-    if sorted(keys) != list(range(1, len(entries) + 1)):
-        column = layout.get("timestamp")
-        keys = list(map(moment_of, entries)) if are_dated(entries, layout) else []
-    if keys == sorted(keys):
+    if (found := order_key(entries, layout)) is None:
         return
+    column, keys = found
     if sort:
         entries[:] = [entries[index] for index in sorted(range(len(keys)), key=keys.__getitem__)]
     else:
@@ -113,9 +164,11 @@ def _count_weeks_on(entries: list[Entry]) -> None:
 def _is_newest_first(entries: list[Entry], layout: Layout) -> bool:
     keys: list[list[float | None]] = [
         [entry.elapsed.value if entry.elapsed else None for entry in entries],
-        [entry.moment.timestamp() if entry.moment else None for entry in entries],
+        [moment_of(entry) if entry.moment else None for entry in entries],
     ]
     stages = [entry.labels.get("stage", "") for entry in entries]
+    if "run" in layout and not layout.keys() & set(CLOCKS):
+        stages = [text_of(entry.row.cell(layout["run"].index)) for entry in entries]
     if len(set(map(shape, stages))) == 1:
         ranks = {stage: rank for rank, stage in enumerate(sorted(set(stages), key=natural))}
         keys.append([ranks[stage] for stage in stages])

@@ -3,75 +3,132 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from msgspec.structs import replace
+
 from srgm_stream.errors import EventError
+from srgm_stream.events import Caveat
 from srgm_stream.formats.records import Origin, Place, Record, counted
-from srgm_stream.formats.tables import description
+from srgm_stream.formats.tables import caveats, description
 from srgm_stream.formats.tables.body import data_rows, without_sums
-from srgm_stream.formats.tables.columns import CLOCKS, TEST_TIMES, Layout, columns_of, find_column
+from srgm_stream.formats.tables.columns import (
+    CLOCKS,
+    NOT_PASSED,
+    TEST_TIMES,
+    Layout,
+    columns_of,
+    find_column,
+)
 from srgm_stream.formats.tables.entries import COUNTED, Entry, EntryReader
+from srgm_stream.formats.tables.fixes import with_fixes
 from srgm_stream.formats.tables.grid import Cell, Row, text_of, unreadable
 from srgm_stream.formats.tables.headers import find_header, with_units
+from srgm_stream.formats.tables.hours import HoursAlone
+from srgm_stream.formats.tables.labels import COVARIATE
 from srgm_stream.formats.tables.layout import find_layout
-from srgm_stream.formats.tables.numbers import decimal_mark, is_value
-from srgm_stream.formats.tables.outcomes import UNRUN, result_column
-from srgm_stream.formats.tables.row_events import row_events, tell_apart
+from srgm_stream.formats.tables.numbers import decimal_mark, is_value, number
+from srgm_stream.formats.tables.outcomes import (
+    PASSING,
+    SKIPPED,
+    UNFINISHED,
+    result_column,
+    results_are_trials,
+)
+from srgm_stream.formats.tables.row_events import RowEvent, result_trials, row_events, tell_apart
 from srgm_stream.formats.tables.sequence import arrange, time_role
 from srgm_stream.formats.text.rules import matches
-from srgm_stream.settings.formats import FormatSettings
+from srgm_stream.settings.formats import FormatSettings, Scalar
 
 
 class Table:
-    """Construction finds the header and the layout, which is empty if the rows are no data."""
+    """Construction finds the header and the layout, which is empty if the rows are no data.
+
+    With a `header` given, all the `rows` are data: none is taken for a title or a total.
+    """
 
     def __init__(
-        self, rows: list[Row], options: FormatSettings, delimiter: str | None = None
+        self,
+        rows: list[Row],
+        options: FormatSettings,
+        delimiter: str | None = None,
+        header: Row | None = None,
     ) -> None:
         self._options, self._delimiter = options, delimiter
-        start = find_header(rows, options)
-        header = None if start is None else rows[start]
-        self._titles = rows[: start or 0]
-        body = rows if start is None else rows[start + 1 :]
-        if header and body and (joined := with_units(header, body[0])):
-            header = joined
-            self._titles.append(body.pop(0))
-        self._rows, self._left = data_rows(header, body)
+        self._rows = rows
+        self._titles: list[Row] = []
+        self._left: list[Row] = []
+        if header is None:
+            start = find_header(rows, options)
+            header = None if start is None else rows[start]
+            self._titles = rows[: start or 0]
+            body = rows if start is None else rows[start + 1 :]
+            if header and body and (joined := with_units(header, body[0])):
+                header = joined
+                self._titles.append(body.pop(0))
+            self._rows, self._left = data_rows(header, body)
         self.columns = columns_of(header, self._rows)
         self.layout: Layout = find_layout(self.columns, self._rows, options)
 
-    def records(self, origin: Origin, row_word: str, campaign: str | None) -> Iterator[Record]:
-        """Raises, before it yields anything, if the table is contradictory or ambiguous."""
+    def records(self, origin: Origin, unit: str, campaign: str | None) -> Iterator[Record]:
+        """Raises, before it yields anything, if the table is contradictory or ambiguous.
+
+        `unit` is what a row is called in messages. `campaign` is for rows that name none.
+        """
+        layout, options = self.layout, self._options
         self._check_titles()
-        rows = self._selected(origin)
-        mark = self._options.decimal or decimal_mark(
-            self._cells(rows, (*TEST_TIMES, "effort")),
+        wanted, filtered = self._wanted(origin)
+        rows, skipped = self._that_ran(wanted, origin)
+        covariates = [role for role in layout if role.startswith(COVARIATE)]
+        mark = options.decimal or decimal_mark(
+            self._cells(rows, (*TEST_TIMES, "effort", "hours", *covariates)),
             self._cells(rows, COUNTED),
             self._delimiter,
             origin,
         )
-        rows = without_sums(rows, self.layout, mark, origin)
-        reader = EntryReader(self.layout, rows, mark, self._options)
+        rows = without_sums(rows, layout, mark, origin)
+        reader = EntryReader(layout, rows, mark, options)
         campaigns: defaultdict[str | None, list[Entry]] = defaultdict(list)
-        errors: list[tuple[int, EventError]] = []
+        errors = []
         for row in rows:
             if isinstance(entry := reader.read(row), Entry):
                 campaigns[entry.campaign].append(entry)
             else:
-                errors.append((row.number, entry))
+                errors.append(
+                    Record(Place(origin.name, unit, row.number), entry, campaign, origin.source)
+                )
+        whole = Place(origin.name)
+        if "hours" in layout:
+            origin.note(f"{counted(len(rows), 'row')} of test hours, in {layout['hours']}")
+            date, zone = layout["timestamp"], options.timezone
+            tables = [HoursAlone(entries, date, zone, origin) for entries in campaigns.values()]
+            yield from errors
+            yield from (Record(whole, table, campaign, origin.source) for table in tables)
+            return
         self._settle_time(list(campaigns.values()))
         for entries in campaigns.values():
-            complete = not errors and not self._options.where
-            arrange(entries, self.layout, self._options, origin, complete)
-            if "type" not in self.layout:
+            arrange(entries, layout, options, origin, complete=not errors and not options.where)
+            if "type" not in layout:
                 tell_apart(entries)
-        self._describe(origin, list(campaigns.values()))
+        found = [*filtered, *self._describe(origin, list(campaigns.values()))]
 
-        for number, error in errors:
-            yield Record(Place(origin.name, row_word, number), error, campaign, origin.source)
+        yield from errors
+        stage = options.stage or options.build
         for name, entries in campaigns.items():
             # Each campaign has its own run of ids, so that a row added to one moves no other's.
             source = origin.source if name is None else f"{origin.source}\n{name}"
-            for number, event in row_events(entries, self.layout, source, self._options.stage):
-                yield Record(Place(origin.name, row_word, number), event, campaign, source)
+            events = row_events(entries, layout, source, stage, mark)
+            events = with_fixes(events, layout, reader.calendar, mark, origin)
+            if results_are_trials(layout, options):
+                own = [row for row in skipped if self._campaign_of(row) == name]
+                events += result_trials(entries, own, layout, source, stage)
+            for event in events:
+                yield _record(
+                    event, Place(origin.name, unit, event.entry.row.number), campaign, source
+                )
+        for caveat in found:
+            # A sheet's caveats are not for the workbook's other campaigns.
+            is_default = caveat.campaign is None and "campaign" not in layout
+            data = replace(caveat, campaign=campaign) if is_default else caveat
+            yield Record(whole, data, campaign, origin.source)
 
     def _check_titles(self) -> None:
         """Rows that look like the table's own would be lost if they were taken for titles."""
@@ -81,21 +138,64 @@ class Table:
             if numeric and all(row.cell(index) != "" for index in clocks):
                 raise unreadable(f"row {row.number} holds values, but is above the header")
 
-    def _selected(self, origin: Origin) -> list[Row]:
+    def _wanted(self, origin: Origin) -> tuple[list[Row], list[Caveat]]:
+        """The rows that --where keeps, and a warning if it has left out failures."""
         rows = self._rows
+        if not self._options.where:
+            return rows, []
         for name, wanted in self._options.where.items():
             index = find_column(self.columns, name).index
-            rows = [row for row in rows if row.problem or matches(row.cell(index), wanted)]
-        if self._options.where:
-            origin.note(f"--where keeps {len(rows):,} of {counted(len(self._rows), 'row')}")
-            if "cumulative_failures" in self.layout and "failures" not in self.layout:
-                origin.caution("a running total still includes the rows left out")
-        if outcome := result_column(self.layout):
-            ran = [row for row in rows if text_of(row.cell(outcome.index)).lower() not in UNRUN]
-            if len(ran) < len(rows):
-                origin.note(f"left out {counted(len(rows) - len(ran), 'row')} of tests not run")
-            return ran
-        return rows
+            rows = [row for row in rows if row.problem or _holds(row.cell(index), wanted)]
+        origin.note(f"--where keeps {len(rows):,} of {counted(len(self._rows), 'row')}")
+        if "cumulative_failures" in self.layout and "failures" not in self.layout:
+            origin.caution("a running total still includes the rows left out")
+        kept = {row.number for row in rows}
+        if lost := sum(row.number not in kept and self._may_fail(row) for row in self._rows):
+            names = ", ".join(repr(name[:60]) for name in list(self._options.where)[:5])
+            cause = (
+                f"the filter on {names} left out {counted(lost, 'row')} that would count as "
+                "failures. Check --where, or remove those rows"
+            )
+            return rows, [origin.caveat("warning", "where", cause)]
+        return rows, []
+
+    def _may_fail(self, row: Row) -> bool:
+        roles = [
+            role for role in ("failures", "outcome", "type", *NOT_PASSED) if role in self.layout
+        ]
+        cells = [row.cell(self.layout[role].index) for role in roles]
+        harmless = {*PASSING, *SKIPPED, "progress", "start", "pause", "end", "fix"}
+        said = [cell for cell in cells if cell != ""]
+        return not said or not all(
+            text_of(cell).lower() in harmless or number(cell, ".") == 0 for cell in said
+        )
+
+    def _that_ran(self, rows: list[Row], origin: Origin) -> tuple[list[Row], list[Row]]:
+        """The rows that have a result, and those of named tests that were skipped."""
+        if not (outcome := result_column(self.layout)):
+            return rows, []
+        ran, skipped = [], []
+        for row in rows:
+            word = text_of(row.cell(outcome.index)).lower()
+            if word in SKIPPED and "test" in self.layout:
+                skipped.append(row)
+            elif word not in SKIPPED and not self._is_unfinished(row, word):
+                ran.append(row)
+        if len(ran) < len(rows):
+            origin.note(f"left out {counted(len(rows) - len(ran), 'row')} of tests not run")
+        return ran, skipped
+
+    def _is_unfinished(self, row: Row, result: str) -> bool:
+        """A CI system lists the runs that are under way too."""
+        if result or row.problem:
+            return result in UNFINISHED
+        cells = {c.name: text_of(row.cell(c.index)).lower() for c in self.columns}
+        state = cells.get("status") or cells.get("state")
+        return state in (*UNFINISHED, "pending", "waiting") or cells.get("building") == "true"
+
+    def _campaign_of(self, row: Row) -> str | None:
+        column = self.layout.get("campaign")
+        return (text_of(row.cell(column.index)) or None) if column else None
 
     def _cells(self, rows: Sequence[Row], roles: Sequence[str]) -> list[list[Cell]]:
         indexes = [self.layout[role].index for role in roles if role in self.layout]
@@ -110,7 +210,8 @@ class Table:
             for entry in (entry for entries in campaigns for entry in entries):
                 entry.interval, entry.elapsed = None, entry.interval
 
-    def _describe(self, origin: Origin, campaigns: list[list[Entry]]) -> None:
+    def _describe(self, origin: Origin, campaigns: list[list[Entry]]) -> list[Caveat]:
+        """Say how the table was read, and return what of that bears on a verdict."""
         used = {column.index for column in self.layout.values()}
         unused = [column for column in self.columns if column.index not in used]
         origin.note(description.summary(self.layout, unused, campaigns))
@@ -118,3 +219,22 @@ class Table:
             origin.note(description.left_out(left))
         for caution in description.cautions(self.layout, unused, campaigns, self._titles):
             origin.caution(caution)
+        return [
+            *caveats.of_table(campaigns, self.layout, unused, origin),
+            *(
+                each
+                for rows in campaigns
+                for each in caveats.of_campaign(rows, self.layout, origin)
+            ),
+        ]
+
+
+def _record(event: RowEvent, place: Place, campaign: str | None, source: str) -> Record:
+    if isinstance(event.identity, EventError) or not event.added:
+        return Record(place, event.identity, campaign, source)
+    return Record(place, event.identity | event.added, campaign, source, event.identity)
+
+
+def _holds(cell: Cell, wanted: Sequence[Scalar]) -> bool:
+    """A list, such as an issue's labels, has an item on each line of its cell."""
+    return matches([cell, *cell.split("\n")] if isinstance(cell, str) else cell, wanted)

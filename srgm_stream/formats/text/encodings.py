@@ -26,8 +26,8 @@ def as_utf8(head: bytes, chunks: Iterable[bytes], encoding: str | None) -> Itera
 
     What the file marks comes before `encoding`. Anything else is passed on as it is.
     """
-    name = _marked(head) or encoding or "utf-8"
-    if codecs.lookup(name).name == "utf-8":
+    name = encoding_of(head, encoding)
+    if name == "utf-8":
         for number, chunk in enumerate(chunks):
             yield chunk if number else chunk.removeprefix(codecs.BOM_UTF8)
         return
@@ -38,6 +38,16 @@ def as_utf8(head: bytes, chunks: Iterable[bytes], encoding: str | None) -> Itera
         yield decoder.decode(b"", final=True).encode(errors="replace")
     except UnicodeError as error:
         raise InputError(f"cannot be read as {name} ({error}): check --encoding") from None
+
+
+def encoding_of(head: bytes, encoding: str | None) -> str:
+    """Python's own name for the encoding of a file that starts with `head`."""
+    return codecs.lookup(_marked(head) or encoding or "utf-8").name
+
+
+def ends_lines_with_cr(text_head: bytes) -> bool:
+    """Whether a carriage return alone ends its lines, as on old Macs."""
+    return b"\r" in text_head and b"\n" not in text_head
 
 
 def _marked(head: bytes) -> str | None:

@@ -6,33 +6,39 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 
 from srgm_stream.errors import EventError
-from srgm_stream.events import check_bounds
-from srgm_stream.formats.dates import AmbiguousDateError, Calendar
-from srgm_stream.formats.records import Fields
-from srgm_stream.settings.formats import EventField, FormatSettings, JsonRule, LogRule, Rule, Scalar
+from srgm_stream.events import TIMELESS, EventData, check_bounds, outcome_of
+from srgm_stream.events.wire import FIELDS
+from srgm_stream.formats.dates import AmbiguousDateError, Calendar, DateSequence
+from srgm_stream.formats.labels import default_labels, with_labels
+from srgm_stream.formats.opening import without_gz
+from srgm_stream.formats.records import Fields, split_names
+from srgm_stream.settings.formats import FormatSettings, JsonRule, LogRule, Rule, Scalar
 
 NO_ARRIVAL = math.nan
 """The time of arrival of a record in a finished file."""
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _TIMES = ("interval", "elapsed", "timestamp")
-_TIMELESS = ("trials", "retract", "end")
-_EVENT_FIELDS = frozenset(get_args(EventField))
+_NOT_IN_IDS = frozenset({"build", "rig", "skipped", "failed_tests", "flaky_tests", "covariates"})
+"""So that a rule can be made to fill these without its earlier events being counted again."""
 
 
 class Translator:
-    """The rules for one file or topic."""
+    """The rules and default labels for one file or topic. It must get the records in order."""
 
     def __init__(
         self, json_rules: Sequence[JsonRule], log_rules: Sequence[LogRule], options: FormatSettings
     ) -> None:
+        self.has_rules = bool(json_rules or log_rules)
+        self.dates = DateSequence()
         self._json_rules, self._options = json_rules, options
         self._log_rules = [(re.compile(rule.pattern), rule) for rule in log_rules]
+        self._labels = default_labels(options)
         # A log rule for every origin must not silence the files and topics that hold events.
         self._keeps_events = not json_rules and all(rule.origin == "*" for rule in log_rules)
         self._unused: dict[int, str] = {
@@ -45,13 +51,50 @@ class Translator:
         """The rules that have matched nothing so far."""
         return list(self._unused.values())
 
-    def __call__(self, data: bytes, arrival: float) -> bytes | Fields | None:
+    def __call__(self, data: bytes, arrival: float) -> EventData | None:
         """The event, or None to ignore the record. `arrival` is in epoch seconds."""
+        event, _ = self.translate(data, arrival)
+        return None if event is None else with_labels(event, self._labels)
+
+    def translate(self, data: bytes, arrival: float) -> tuple[EventData | None, Fields | None]:
+        """The event without default labels, and its `Record.identity`."""
+        if not self.has_rules:
+            return data, None
         if (match := self._json_match(data) or self._log_match(data)) is None:
-            return data if self._keeps_events and _is_event(data) else None
-        rule, fields = match
+            return data if self._keeps_events and _is_event(data) else None, None
+        rule, found = match
         self._unused.pop(id(rule), None)
-        return _event(rule, fields, arrival, self._options)
+        event = _event(rule, found)
+        identity = {key: value for key, value in event.items() if key not in _NOT_IN_IDS}
+        if "interval" in event or "elapsed" in event or _needs_no_time(event):
+            return event, identity
+        if "timestamp" in event:
+            event["timestamp"], identity["timestamp"] = self._timestamps(rule, event, arrival)
+        elif expected := [field for field in _TIMES if field in found]:
+            raise EventError(
+                "missing_time", f"the record has no value for the rule's {expected[0]}"
+            )
+        elif math.isnan(arrival):
+            raise EventError(
+                "missing_time",
+                "a finished file has no time of arrival: the rule needs timestamp, elapsed or "
+                "interval",
+            )
+        else:
+            event["timestamp"] = identity["timestamp"] = arrival
+        return event, identity
+
+    def _timestamps(self, rule: Rule, event: Fields, arrival: float) -> tuple[str, str]:
+        """With and without regard to the records before it."""
+        calendar = Calendar.of(self._options, rule.time_format)
+        try:
+            now = None if math.isnan(arrival) else arrival
+            in_order, alone = self.dates.read(calendar, str(event["timestamp"]), now)
+        except ValueError as error:
+            settled = rule.time_format or isinstance(error, AmbiguousDateError)
+            hint = "" if settled else ": give the rule a time_format"
+            raise EventError("invalid_field", f"timestamp: {error}{hint}") from None
+        return in_order.isoformat(), alone.isoformat()
 
     def _json_match(self, data: bytes) -> tuple[Rule, dict[str, Any]] | None:
         try:
@@ -67,7 +110,8 @@ class Translator:
 
     def _log_match(self, data: bytes) -> tuple[Rule, dict[str, Any]] | None:
         if self._log_rules:
-            line = _COLOUR.sub("", data.decode(errors="replace")).replace("\xa0", " ")
+            line = _COLOUR.sub("", data.decode(errors="replace"))
+            line = line.replace("\xa0", " ")
             line = unicodedata.normalize("NFC", line).rstrip("\r\n")
             for pattern, rule in self._log_rules:
                 if found := pattern.search(line):
@@ -76,10 +120,17 @@ class Translator:
 
 
 def translator(options: FormatSettings, origin: str) -> Translator | None:
-    """For a path or topic. None where no rule applies, and records are events already."""
+    """For a path or topic. None where its records are events that need no change."""
     json_rules = [rule for rule in options.json_rules if _applies(rule, origin)]
     log_rules = [rule for rule in options.log_rules if _applies(rule, origin)]
-    return Translator(json_rules, log_rules, options) if json_rules or log_rules else None
+    if json_rules or log_rules or default_labels(options):
+        return Translator(json_rules, log_rules, options)
+    return None
+
+
+def has_rules(options: FormatSettings, origin: str) -> bool:
+    """Whether any rule applies to a path or topic."""
+    return any(_applies(rule, origin) for rule in (*options.json_rules, *options.log_rules))
 
 
 def matches(value: object, wanted: Iterable[Scalar]) -> bool:
@@ -96,7 +147,8 @@ def _plain(value: object) -> str:
 
 def _applies(rule: Rule, origin: str) -> bool:
     """A relative glob may match any tail of a path, in any case."""
-    names = (origin, str(Path(origin).absolute()))
+    absolute = str(Path(origin).absolute())
+    names = {origin, absolute, without_gz(origin), without_gz(absolute)}
     globs = (rule.origin, f"*/{rule.origin}")
     return any(fnmatchcase(name.lower(), glob.lower()) for name in names for glob in globs)
 
@@ -112,10 +164,13 @@ def _object(data: bytes) -> dict[str, Any]:
 def _is_event(data: bytes) -> bool:
     """Whether a record has nothing but an event's fields."""
     try:
-        fields = _object(data).keys() if data.startswith(b"{") else {}.keys()
+        fields = _object(data) if data.lstrip().startswith(b"{") else {}
     except EventError:
         return False
-    return bool(fields) and fields <= _EVENT_FIELDS
+    keys = {key.lower() for key in fields}
+    # With a result or status but no test time, it is more likely a line of some program's log.
+    is_log = keys & {"result", "status"} and not keys & {"type", "interval", "elapsed"}
+    return bool(keys) and keys <= FIELDS and not is_log
 
 
 def _mapped(rule: JsonRule, record: dict[str, Any]) -> dict[str, Any] | None:
@@ -136,13 +191,19 @@ def _find(value: Any, path: str) -> Any:
         return None
     if path in value:
         return value[path]
+    if not any(key == head or key.startswith(f"{head}.") for key in value):
+        # Other letter case is a last resort: it may be that a record has both spellings.
+        value = {key.casefold(): item for key, item in value.items()}
+        head = head.casefold()
+        if path.casefold() in value:
+            return value[path.casefold()]
     while head not in value and "." in rest:
         step, _, rest = rest.partition(".")
         head = f"{head}.{step}"
     return _find(value.get(head), rest) if rest else None
 
 
-def _event(rule: Rule, found: Mapping[str, Any], arrival: float, options: FormatSettings) -> Fields:
+def _event(rule: Rule, found: Mapping[str, Any]) -> Fields:
     event: Fields = {str(field): value for field, value in rule.event.items()}
     event |= {field: value for field, value in found.items() if value not in (None, "")}
     for field in ("interval", "elapsed"):
@@ -151,25 +212,27 @@ def _event(rule: Rule, found: Mapping[str, Any], arrival: float, options: Format
     # A misspelt path must not read as no failures.
     if isinstance(rule, JsonRule) and "failed" in found and "failed" not in event:
         raise EventError("invalid_field", f"the record has no value at {rule.fields['failed']!r}")
-    if "interval" in event or "elapsed" in event or _plain(event.get("type")) in _TIMELESS:
-        return event
-
-    if "timestamp" in event:
-        calendar = Calendar(options.date_order, rule.time_format, options.timezone)
-        try:
-            now = None if math.isnan(arrival) else arrival
-            event["timestamp"] = calendar.timestamp(str(event["timestamp"]), now)
-        except ValueError as error:
-            settled = rule.time_format or isinstance(error, AmbiguousDateError)
-            hint = "" if settled else ": give the rule a time_format"
-            raise EventError("invalid_field", f"timestamp: {error}{hint}") from None
-    elif expected := [field for field in _TIMES if field in found]:
-        raise EventError("missing_time", f"the record has no value for the rule's {expected[0]}")
-    elif math.isnan(arrival):
-        raise EventError(
-            "missing_time",
-            "a finished file has no time of arrival: the rule needs timestamp, elapsed or interval",
-        )
-    else:
-        event["timestamp"] = arrival
+    for field in ("failed_tests", "flaky_tests"):
+        if isinstance(event.get(field), str):
+            event[field] = split_names(event[field])
+    if "result" in found or "result" in event:
+        _read_result(event, is_timed=any(field in found or field in event for field in _TIMES))
     return event
+
+
+def _read_result(event: Fields, is_timed: bool) -> None:
+    """One test's result is a trial, unless it has a time and the rule leaves its type open."""
+    if (outcome := outcome_of(event.get("result"))) is None:
+        raise EventError(
+            "invalid_field", f"result: {event.get('result')!r:.64} says neither failed nor passed"
+        )
+    named = "stage" in event or "build" in event
+    kind = _plain(event.get("type")) or ("trials" if named and not is_timed else "")
+    if kind == "trials" and "passed" not in event and "failed" not in event:
+        event |= {"type": "trials", "passed": 0, "failed": 0, outcome: 1}
+        if outcome == "failed" and "test" in event:
+            event["failed_tests"] = [event["test"]]
+
+
+def _needs_no_time(event: Fields) -> bool:
+    return _plain(event.get("type")) in TIMELESS

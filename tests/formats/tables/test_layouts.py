@@ -61,9 +61,9 @@ def test_layouts_give_their_totals(table, content, failures, time):
 
 
 def test_it_says_how_it_read_the_table(table):
-    notes = table("T,FC,Rig\n1,2,a\n2,0,b\n").notes
+    notes = table("T,FC,Tester\n1,2,a\n2,0,b\n").notes
     assert "2 rows of failures by period: 'T' as cumulative time, 'FC' as failures" in notes
-    assert "ignored 'Rig'" in notes
+    assert "ignored 'Tester'" in notes
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_it_says_how_it_read_the_table(table):
         ("interval;failed\n1.234;1\n", "1.234 or 1234", {"decimal": ","}, (1, 1234)),
     ],
 )
-def test_a_doubt_names_the_option_that_settles_it(table, content, message, option, totals):
+def test_an_ambiguity_names_the_option_that_settles_it(table, content, message, option, totals):
     with pytest.raises(InputError, match=message):
         table(content)
     assert table(content, **option).totals() == totals
@@ -153,7 +153,7 @@ def test_a_bad_row_is_an_error_and_never_failure_free_time(table, row, cause):
 
 
 @pytest.mark.parametrize("first", ["NaN", "#DIV/0!", "3O", "Bugs per week"])
-def test_a_bare_column_under_a_doubtful_first_cell_is_refused(table, first):
+def test_a_bare_column_under_a_suspect_first_cell_is_refused(table, first):
     with pytest.raises(InputError, match="--column"):
         table(f"{first}\n30\n3\n9\n")
 
@@ -269,6 +269,7 @@ def test_a_bug_list_is_sorted_filtered_and_keyed(table):
         "B-1,Bug,20/Mar/26 1:00 PM,02/Mar/26 10:00 AM,Low\n"
     )
     reading = table(content, where={"type": "bug"}, columns={"severity": "Priority"})
+    assert reading.events.pop().type == "fix"
     assert reading.values("id", "timestamp", "severity") == [
         ("B-1", epoch(2026, 3, 2, 10), "Low"),
         ("B-2", epoch(2026, 3, 14, 16, 15), "High"),

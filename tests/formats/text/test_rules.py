@@ -142,3 +142,45 @@ def test_rules_are_limited_to_their_origins(origin, applies):
 def test_bad_rules_and_options_are_refused_as_settings(options, message):
     with pytest.raises(ValidationError, match=message):
         FormatSettings(**options)
+
+
+def test_a_rule_fills_labels_without_changing_ids(tmp_path):
+    def reading(pattern):
+        return read(tmp_path / "a.log", "r1 v2 crash 5\n", log_rules=[{"pattern": pattern}])
+
+    labelled = reading(r"(?P<rig>\w+) (?P<build>\w+) crash (?P<interval>\d+)")
+    assert labelled.values("rig", "build") == [("r1", "v2")]
+    assert labelled.values("id") == reading(r"crash (?P<interval>\d+)").values("id")
+
+
+def test_a_rule_makes_a_fix_which_needs_no_time(tmp_path):
+    rule = {"pattern": r"fixed (?P<fault>\S+) in (?P<build>\S+)", "event": {"type": "fix"}}
+    reading = read(tmp_path / "a.log", "fixed A-1 in 7\n", log_rules=[rule])
+    assert reading.values("type", "fault", "build") == [("fix", "A-1", "7")]
+
+
+def test_a_line_for_each_test_gives_named_trials(tmp_path):
+    rule = {"pattern": r"(?P<test>\S+) (?P<result>[A-Z]+)$", "event": {"stage": "b1"}}
+    reading = read(tmp_path / "a.log", "a PASSED\nb FAILED\nc SKIPPED\n", log_rules=[rule])
+    assert reading.values("passed", "failed", "skipped", "failed_tests") == [
+        (1, 0, 0, ()),
+        (0, 1, 0, ("b",)),
+        (0, 0, 1, ()),
+    ]
+    assert "neither failed nor" in read(tmp_path / "a.log", "d ODD\n", log_rules=[rule]).errors[0]
+
+
+def test_a_key_in_other_letter_case_is_not_overlooked():
+    rule = {"fields": {"interval": "run.took"}, "where": {"level": "error"}}
+    assert translated(b'{"Level": "error", "Run": {"Took": 5}}', json_rules=[rule]) == {
+        "interval": 5
+    }
+    assert translated(b'{"Interval": 5, "rig": "a"}', log_rules=LOG_RULES)["Interval"] == 5
+
+
+def test_default_labels_reach_lines_that_are_followed():
+    assert translated(b'{"interval": 5, "Rig": "own"}', build="7", rig="a") == {
+        "interval": 5,
+        "Rig": "own",
+        "build": "7",
+    }

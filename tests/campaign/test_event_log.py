@@ -151,3 +151,47 @@ def test_counted_periods_keep_their_length_and_effort():
     history = fed([period(2, 1.5), quiet(5), period(0, 2.5)]).evidence().history()
     assert (list(history.ends), list(history.widths)) == ([10, 25], [10, 10])
     assert (list(history.counts), list(history.efforts)) == ([2, 0], [1.5, 2.5])
+
+
+@pytest.mark.parametrize("field", ["interval", "elapsed"])
+@pytest.mark.parametrize("before", [[], [quiet("100h")] * 20])
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_a_recent_date_is_no_test_time_however_long_the_campaign(field, before, scale):
+    with pytest.raises(EventError, match=f"{field}: .* looks like a date"):
+        fed([*before, {"type": "progress", field: time.time() * scale}])
+
+
+@pytest.mark.parametrize("clock", ["interval", "elapsed", "timestamp"])
+def test_a_period_without_effort_or_failure_adds_no_time(clock):
+    def day(number, failures, effort):
+        value = {"interval": 10, "elapsed": 10 * number, "timestamp": NOON + 10 * number}[clock]
+        return {"type": "counts", clock: value, "failures": failures, "effort": effort}
+
+    start = [at(0, "start")] * (clock == "timestamp")
+    assert totals([*start, day(1, 2, 8), day(2, 0, 0), day(3, 1, 0), day(4, 0, 8)]) == (3, 30)
+
+
+def test_rigs_with_their_own_totals_add_up_and_a_late_event_adds_nothing():
+    events = [
+        {"rig": rig, "elapsed": total}
+        for rig, total in zip("ababa", (10, 4, 30, 9, 20), strict=True)
+    ]
+    result = snapshot([*events, quiet(1, rig="b")], rig_clocks=True)
+    assert {n: (r.test_time, r.failures) for n, r in result.rigs.items()} == {
+        "a": (30, 3),
+        "b": (10, 2),
+    }
+    assert totals(events) == (5, 30)
+
+
+def test_rigs_with_their_own_wall_clocks_add_up_and_pause_separately():
+    events = [at(0, "start", rig=rig) for rig in "ab"]
+    events += [at(10, "pause", rig="a"), at(50, rig="a"), at(60, rig="b"), {"type": "end"}]
+    assert totals([*events, at(900, "progress", rig="b")], rig_clocks=True) == (2, 70)
+
+
+@pytest.mark.parametrize(
+    "severity", ["4 - Low", "Minor (S4)", "P4: low", "[3] minor", "sev4_minor"]
+)
+def test_a_numbered_severity_ranks_as_its_word(severity):
+    assert totals([{"interval": 1, "severity": severity}], min_severity="2 - High") == (0, 1)

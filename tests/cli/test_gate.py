@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from tests.support.campaigns import NOON, quiet
+from tests.support.campaigns import NOON, quiet, trials
 from tests.support.daemon import COMMAND, Daemon, append, cli, environment
 
 TARGET = {"SRGM_RELEASE__MTBF": "1h"}
@@ -72,3 +72,16 @@ def test_a_build_that_ran_no_test_is_not_judged_by_the_one_before(tmp_path):
     result = cli("gate", "default", "--file", tmp_path, env=env)
     assert (result.returncode, "build-2 has no trials" in result.stdout) == (3, True)
     assert cli("analyze", tmp_path, "--html", tmp_path / "out.html", env=env).returncode == 0
+
+
+def test_a_build_that_was_never_uploaded_is_unknown(tmp_path):
+    path, env = tmp_path / "events.jsonl", {"SRGM_RELEASE__PASS_RATE": "0.9"}
+    append(path, [trials("build-7", 99, 1), {"interval": 5}])
+    assert cli("gate", "default", "--file", path, "--build", "build-8", env=env).returncode == 3
+    with Daemon(tmp_path, "--file", path, env=env) as daemon:
+        daemon.settled(2)
+        ask = ("gate", "default", "--url", daemon.url)
+        absent, judged = cli(*ask, "--stage", "build-8"), cli(*ask, "--build", "build-7", "--sort")
+    assert (absent.returncode, "none on build-8" in absent.stdout, absent.stderr) == (3, True, "")
+    assert (judged.returncode, "Warning: No check judges" in judged.stdout) == (0, True)
+    assert "flags for reading are ignored" in judged.stderr

@@ -139,3 +139,57 @@ def test_any_record_is_an_event_or_an_event_error(data):
 
 def test_names_that_look_the_same_are_one_campaign():
     assert decode({"interval": 1, "campaign": " cafe\u0301"}).campaign == "caf\u00e9"
+
+
+def test_keys_match_in_any_case_unless_two_spellings_disagree():
+    event = decode({"TYPE": "counts", "Interval": 5, "interval": 5, "Failures": 9, "Note": [1]})
+    assert (event.type, event.interval, event.failures) == ("counts", 5, 9)
+    assert reason_for(b'{"interval": 5, "Interval": 6}') == "invalid_field"
+    assert json.loads(with_campaign(b'{"Campaign": "a", "interval": 1}', "b"))["Campaign"] == "a"
+
+
+@pytest.mark.parametrize(
+    ("fields", "kind", "interval"),
+    [
+        ({"result": "PASS"}, "progress", 5),
+        ({"status": "timed out"}, "failure", 5),
+        ({"result": "pass", "status": "error"}, "failure", 5),
+        ({"status": "skipped"}, "progress", None),
+        ({"status": "open"}, "failure", 5),
+        ({"status": 200}, "failure", 5),
+        ({"status": "ok", "type": "failure"}, "failure", 5),
+    ],
+)
+def test_without_a_type_a_result_says_what_happened(fields, kind, interval):
+    event = decode({"interval": 5, **fields})
+    assert (event.type, event.interval) == (kind, interval)
+
+
+def test_an_untimed_result_with_a_build_is_one_trial():
+    event = decode({"build": 7, "result": "fail"})
+    assert (event.type, event.stage, event.passed, event.failed) == ("trials", "7", 0, 1)
+
+
+@pytest.mark.parametrize("said", [{"failed": 1}, {"result": "fail"}, {"failed_tests": ["a"]}])
+def test_a_progress_event_that_reports_failures_is_rejected(said):
+    assert decode({"type": "progress", "interval": 1, "failed": 0}).type == "progress"
+    with pytest.raises(EventError, match="cannot report failures"):
+        decode({"type": "progress", "interval": 1, **said})
+
+
+def test_no_failure_is_lost_for_the_sake_of_a_label():
+    def build(value):
+        return decode({"interval": 1, "build": value, "skipped": "no", "caveats": 3}).build
+
+    assert [build(value) for value in (" a ", 2, 2.5, True, {"sha": 1}, [], "", "a\nb")] == [
+        *("a", "2", "2.5", None, None, None, None, "a\\nb")
+    ]
+    assert len({build("x" * 999 + end) for end in "ab"}) == 2
+    assert len(build("x" * 999)) == 256
+
+
+@pytest.mark.parametrize(
+    "fields", [{}, *({"fault": "F", "effectiveness": e} for e in (70, -1, "x"))]
+)
+def test_a_fix_needs_a_fault_and_a_share_as_its_effectiveness(fields):
+    assert reason_for(json.dumps({"type": "fix", **fields}).encode()) == "invalid_field"

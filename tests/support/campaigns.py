@@ -59,3 +59,17 @@ def mixed_stream(count, campaigns, seed=0):
             event |= {"id": f"run-{number}", "fault": f"bug-{chance.randrange(count)}"}
             retractable[index].append(event["id"])
         yield event
+
+
+def hours(count, **fields):
+    """Failure-free testing, reported hourly."""
+    return [quiet("1h", **fields)] * count
+
+
+def fix(fault, **fields):
+    return {"type": "fix", "fault": fault, **fields}
+
+
+def judged(events, settings=None, **release):
+    """The readiness of these events under these targets."""
+    return snapshot(events, **(settings or {}), release=release).readiness

@@ -1,0 +1,79 @@
+import random
+
+import pytest
+
+from srgm_stream.events import Caveat
+from tests.support.campaigns import hours, judged, quiet
+
+OWN_CLOCKS, WAIVED = {"rig_clocks": True}, {"accept_incomplete_history": True}
+
+
+def totals(values, type="progress", **fields):
+    return [{"type": type, "elapsed": f"{value}h", **fields} for value in values]
+
+
+@pytest.mark.parametrize("settings", [{}, OWN_CLOCKS])
+@pytest.mark.parametrize("again", [(0.3, 0.6, 0.9), (5, 15, 25, 35), (10, 20, 30)])
+def test_a_counter_that_starts_again_is_a_doubt(again, settings):
+    events = [*totals(range(10, 401, 10), rig="a"), *totals(again, "failure", rig="a")]
+    assert "of rig a started again" in judged(events, settings, mtbf="8h").doubts[0]
+    assert judged(events, settings | WAIVED, mtbf="8h").verdict == "ready"
+
+
+def test_a_young_rigs_total_beside_an_old_ones_is_a_doubt_that_rig_clocks_settles():
+    events = totals(range(10, 401, 10), rig="old")
+    for n in range(1, 30):
+        events += [*totals([400 + n / 10], rig="old"), *totals([n / 3], "failure", rig="new")]
+    assert "rig_clocks" in judged(events, mtbf="8h").doubts[0]
+    assert judged(events, OWN_CLOCKS, mtbf="8h").verdict == "not_ready"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_shuffled_events_and_files_out_of_order_are_no_doubt(seed):
+    chance = random.Random(seed)
+    early = totals(sorted(chance.uniform(0, 100) for _ in range(12)), "failure")
+    middle = totals(sorted(chance.uniform(100, 200) for _ in range(4)), "failure")
+    late = totals(range(210, 600, 10))
+    events = [*early, *middle, *late]
+    expected = judged(events, mtbf="8h")
+    assert expected.verdict == "ready"
+    for order in (chance.sample(events, len(events)), late + middle + early, early + late + middle):
+        assert judged(order, mtbf="8h") == expected
+
+
+def test_a_few_late_failures_are_no_doubt():
+    events = [
+        *totals(range(10, 401, 10)),
+        *totals([1], "failure"),
+        *totals([301, 302, 303], "failure"),
+    ]
+    assert judged(events, mtbf="8h").verdict == "ready"
+
+
+def test_an_id_of_three_differing_failures_is_a_doubt_but_a_retry_is_not():
+    def verdict(*intervals):
+        failures = [{"interval": interval, "id": "test_login"} for interval in intervals]
+        return judged([*failures, *hours(99)], mtbf="8h").verdict
+
+    assert [verdict(1, 1, 1, 1), verdict(1, 2, 1, 2), verdict(1, 2, 3)] == [
+        "ready",
+        "ready",
+        "unknown",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "caveats"), [(OWN_CLOCKS, []), ({}, [Caveat("side_by_side")])]
+)
+def test_a_healthy_rig_read_last_is_no_quiet_spell(settings, caveats):
+    events = [*[{"interval": "1h", "rig": "a"}] * 60, *hours(60, rig="b")]
+    assert judged(events, mtbf="2.2h").verdict == "ready"
+    assert "side by side" in judged([*events, *caveats], settings, mtbf="2.2h").doubts[0]
+    longer = [*events, *caveats, *hours(60, rig="b")]
+    assert judged(longer, settings, mtbf="2.2h").verdict == "ready"
+
+
+def test_a_sources_doubt_stands_until_it_is_withdrawn():
+    events = [quiet("9h"), Caveat("doubt", "A row was edited.", key="row"), quiet("99h")]
+    assert judged(events, mtbf="1h").cause == "A row was edited."
+    assert judged([*events, Caveat("doubt", key="row")], mtbf="1h").verdict == "ready"

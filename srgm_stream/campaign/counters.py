@@ -88,7 +88,8 @@ class Counters(msgspec.Struct):
         if elapsed >= total:
             counter.run = None
             return
-        if fell or counter.readings == 1:
+        leapt = counter.run is not None and elapsed - counter.run.last > 0.5 * total
+        if fell or leapt or counter.readings == 1:
             counter.run = Run(rig, number, total, elapsed, elapsed, at, at)
         if (run := counter.run) is None:
             return

@@ -91,6 +91,8 @@ class Breakdown:
         self.cut: dict[str, int] = {}
         self.builds = self._builds()
         self.stages = self._stages()
+        self.fell_in = self._summary.stages.decay_onset()
+        """The stage in which the pass rate fell, if it has."""
         self.rigs = self._rigs() if len(self._summary.rigs) else {}
         self.faults = self._faults(latest_failures) if len(self._summary.faults) else _NO_FAULTS
         self.tests = self._tests() if self.stages else _NO_TESTS
@@ -123,7 +125,17 @@ class Breakdown:
         rigs = self._engine.tally.rigs[1 : len(names) + 1]
         times, failures = rigs["test_time"], rigs["failures"]
         burstiness = self._engine.online.rate.burstiness()
-        odd = np.array(outlier_rigs(times.tolist(), failures.tolist(), burstiness), dtype=bool)
+        exposures = times
+        shared = self._summary.wall or self._summary.counters.by_rig
+        if shared and not self._engine.settings.rig_clocks:
+            # On one clock for all, a step goes to whichever rig reports next. What counts is how
+            # long each was there, and one that reports only failures may have been all along.
+            spans, whole = (
+                rigs["last_time"] - rigs["first_time"],
+                self._engine.online.clock.test_time,
+            )
+            exposures = np.where(rigs["rows"] > failures + 1, spans, whole)
+        odd = np.array(outlier_rigs(exposures.tolist(), failures.tolist(), burstiness), dtype=bool)
         self._note_length("rigs", len(names))
         listed = np.lexsort((-times, -failures, ~odd))[:MOST_LISTED].tolist()
         found = {

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from srgm_stream.cli.output import note, progress
+from srgm_stream.durations import SECONDS
 from srgm_stream.errors import InputError
 from srgm_stream.events import DEFAULT_CAMPAIGN, Caveat, EventData
 from srgm_stream.formats.files import read_files
@@ -28,8 +29,14 @@ class Reader:
         self._skip_invalid = skip_invalid
 
     def records(self, files: Sequence[str]) -> Iterator[Record]:
+        formats = self._settings.formats
         with progress("reading") as report:
-            yield from read_files(files, self._settings.formats, lambda n: note(str(n)), report)
+            yield from read_files(
+                files, formats, lambda n: note(str(n)), report, self._unit_seconds
+            )
+
+    def _unit_seconds(self, campaign: str) -> float:
+        return SECONDS[self._settings.for_campaign(campaign).time_unit]
 
     def valid(self, records: Iterable[Record]) -> Iterator[tuple[Place, EventData | Caveat, str]]:
         """Each readable record's place, event and default campaign."""

@@ -1,18 +1,17 @@
 """Asking running daemons for a campaign's verdict."""
 
-import ssl
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPException
-from urllib.error import HTTPError, URLError
-from urllib.parse import quote, urlsplit
+from urllib.error import HTTPError
+from urllib.parse import quote
 from urllib.request import Request, urlopen
 
 import msgspec
 
-from srgm_stream.errors import SettingsError
 from srgm_stream.release.readiness import Readiness, least_hopeful
 from srgm_stream.settings.http import HttpSettings
+from srgm_stream.web.client import base_urls, client_tls, unreachable
 
 _TIMEOUT_SECONDS = 10.0
 _MAX_REPLY_BYTES = 1 << 22
@@ -26,12 +25,9 @@ class Daemons:
     """The instances of one deployment, any of which may own a campaign."""
 
     def __init__(self, urls: Sequence[str], settings: HttpSettings) -> None:
-        self._urls = [_base_url(part) for url in urls for part in url.split(",")]
-        self._token = settings.read_token()
-        try:
-            self._tls = ssl.create_default_context(cafile=settings.ca_file)
-        except OSError as error:
-            raise SettingsError(f"http.ca_file: {settings.ca_file}: {error.strerror}") from None
+        self._urls = base_urls(urls)
+        self._token = settings.token_to_send()
+        self._tls = client_tls(settings)
 
     def ask(self, campaign: str) -> Readiness:
         """The owner's answer. If several claim it, as during a handover, the least hopeful."""
@@ -56,22 +52,6 @@ class Daemons:
             }
             return f"{url} {causes.get(error.code, f'answered HTTP {error.code}')}."
         except (OSError, HTTPException) as error:
-            cause = error.reason if isinstance(error, URLError) else error
-            return f"{url} is unreachable: {getattr(cause, 'strerror', None) or cause}."
+            return f"{unreachable(url, error)}."
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             return f"{url} did not answer as srgm-stream does."
-
-
-def _base_url(text: str) -> str:
-    url = text.strip().rstrip("/")
-    url = url if "://" in url else f"http://{url}"
-    if "@" in url:
-        raise SettingsError("--url must not hold credentials: set SRGM_HTTP__TOKEN")
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid or not url.isascii():
-        raise SettingsError(f"--url: {text!r} is not an address such as http://127.0.0.1:9464")
-    return url

@@ -18,10 +18,18 @@ from srgm_stream.events.fields import as_label, canonical_name
 from srgm_stream.events.names import natural, shape
 from srgm_stream.events.outcomes import OUTCOMES, outcome_of
 from srgm_stream.events.rejected import remains
-from srgm_stream.events.wire import EventData, as_json, check_bounds, encode_event, event_schema
+from srgm_stream.events.wire import (
+    FIELDS,
+    EventData,
+    as_json,
+    check_bounds,
+    encode_event,
+    event_schema,
+)
 
 __all__ = [
     "DEFAULT_CAMPAIGN",
+    "FIELDS",
     "MAX_COUNT",
     "MAX_EVENT_BYTES",
     "MAX_NAMED_TESTS",

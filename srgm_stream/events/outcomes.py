@@ -8,9 +8,13 @@ _WORDS: dict[Outcome, tuple[str, ...]] = {
     "passed": ("pass", "passed", "success", "succeeded", "ok"),
     "failed": (
         *("fail", "failed", "failure", "error", "crash", "crashed", "hang", "broken"),
-        *("timeout", "timed out", "timed_out", "startup_failure"),
+        *("timeout", "timed out", "timed_out", "startup_failure", "errored", "unstable"),
+        "aborted",  # By a crash or by a person: it is read the less hopeful way.
     ),
-    "skipped": ("skip", "skipped", "blocked", "not run", "untested", "cancelled", "canceled"),
+    "skipped": (
+        *("skip", "skipped", "blocked", "not run", "untested", "cancelled", "canceled"),
+        *("not_built", "neutral", "ignored", "disabled", "not executed", "manual"),
+    ),
 }
 OUTCOMES: dict[str, Outcome] = {word: key for key, words in _WORDS.items() for word in words}
 

@@ -26,8 +26,7 @@ def cause(readiness: Readiness, trend: TrendEstimate, stage_fell: bool, parts: B
             )
         return f"Failures became more frequent {began}{_behind_failures(parts)}."
     if stage_fell:
-        stage = parts.stages[-1].stage
-        return f"The pass rate has fallen, as of stage {stage}{_behind_trials(parts)}."
+        return f"The pass rate fell in stage {parts.fell_in}{_behind_trials(parts)}."
     failed = [name for name, check in readiness.checks.items() if check.passed is False]
     if "min_build_time" in failed and not (parts.builds and parts.builds[-1].failures):
         return readiness.checks["min_build_time"].reason

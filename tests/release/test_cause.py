@@ -1,4 +1,4 @@
-from tests.support.campaigns import gaps, snapshot
+from tests.support.campaigns import NOON, gaps, snapshot, trials
 
 
 def test_decay_is_put_down_to_its_build_and_its_leading_fault():
@@ -20,3 +20,24 @@ def test_a_rig_that_fails_far_more_than_the_rest_is_named():
     result = snapshot(events, release={"mtbf": "1h"})
     assert [name for name, rig in result.rigs.items() if rig.outlier] == ["c"]
     assert result.readiness.cause.endswith("rig c fails far more than the rest.")
+
+
+def test_equal_rigs_that_report_together_on_one_clock_have_no_outlier():
+    def events(bad):
+        for n in range(200):
+            for rig in "abcd":
+                yield {"timestamp": NOON + 60 * n, "rig": rig, "type": "progress"}
+                if n % (2 if rig == bad else 20) == 1:
+                    yield {"timestamp": NOON + 60 * n + "abcd".index(rig) + 1, "rig": rig}
+
+    for bad in ("", "b"):
+        rigs = snapshot(events(bad)).rigs
+        assert "".join(name for name, rig in rigs.items() if rig.outlier) == bad
+
+
+def test_a_fall_in_the_pass_rate_is_put_down_to_its_stage_and_its_test():
+    good = [trials(f"b{n}", 1000, 0) for n in range(9)]
+    bad = [trials(f"b{n}", 900, 100, failed_tests=["pays"]) for n in (9, 10, 11)]
+    assert snapshot([*good, *bad], release={"pass_rate": 0.5}).readiness.cause == (
+        "The pass rate fell in stage b9: test pays has failed since b9."
+    )

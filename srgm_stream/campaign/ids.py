@@ -34,7 +34,7 @@ class Ids:
     def __init__(self, pairs: NDArray[Any] | None = None) -> None:
         self._ids, self._contents = array("Q"), array("I")
         self._recent: dict[int, int] = {}
-        self._room = 256
+        self._room = 16
         if pairs is not None and len(pairs):
             self._merge(pairs["id"], pairs["content"])
 
@@ -59,4 +59,4 @@ class Ids:
         self._ids = array("Q", np.insert(known, places, ids[order]).tobytes())
         merged = np.insert(np.frombuffer(self._contents, np.uint32), places, contents[order])
         self._contents = array("I", merged.tobytes())
-        self._room = max(256, len(self._ids) // 8)
+        self._room = max(16, min(len(self._ids), 256), len(self._ids) // 8)

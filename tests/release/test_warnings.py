@@ -14,7 +14,7 @@ TWO_RIGS = [quiet("1h", rig=rig) for rig in "ab" * 10]
         ([FAILURE | {"severity": "minor"}, *hours(30)], "Below min_severity"),
         ([FAILURE | {"severity": "S1"}, *hours(30)], "add S1 to severities"),
         (
-            [*hours(900, build=1), *[{"interval": "21min", "build": 2}] * 4],
+            [*hours(900, build=1), *[{"interval": "19min", "build": 2}] * 4],
             "Build 2 has 4 failures",
         ),
         ([*hours(30), trials("b1", 5, 5)], "no check judges"),

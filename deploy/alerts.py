@@ -18,14 +18,15 @@ class Alert:
     expression: str
     pending: str
     summary: str
+    details: tuple[str, str] | None = None
+    """An info metric of the campaign, and a template of its labels to add to the summary.
+
+    They are looked up, not made labels of the alert: a change of label would send it again.
+    """
 
     @property
     def labels(self) -> dict[str, str]:
         return {"severity": self.severity}
-
-    @property
-    def annotations(self) -> dict[str, str]:
-        return {"summary": self.summary, "runbook": f"docs/alerts.md#{self.name.lower()}"}
 
 
 def _trusted(flag: str, unless: str = "srgm_catching_up") -> str:
@@ -68,6 +69,9 @@ def expanded(expression: str) -> str:
     return expression
 
 
+_LAST_REJECTION = "max_over_time(srgm_last_rejection_timestamp_seconds[15m])"
+_INSTANCES = "count by (job) (srgm_build_info)"
+
 ALERTS = (
     Alert(
         "SrgmReliabilityDecay",
@@ -75,6 +79,11 @@ ALERTS = (
         _held("campaign:srgm_decay:trusted") + " == 1",
         "15s",
         "{{ $labels.campaign }} is failing more often than before, beyond chance.",
+        (
+            "srgm_decay_info",
+            "{{ with .Labels.build }} Build: {{ . }}.{{ end }}"
+            "{{ with .Labels.fault }} Leading fault: {{ . }}.{{ end }}",
+        ),
     ),
     Alert(
         "SrgmThetaBelowOne",
@@ -113,7 +122,7 @@ ALERTS = (
         "warning",
         _held("campaign:srgm_history_incomplete:trusted") + " == 1",
         "2m",
-        "Events of {{ $labels.campaign }} are missing, so it gets no verdict.",
+        "Events of {{ $labels.campaign }} are missing or in doubt, which withholds its verdict.",
     ),
     Alert(
         "SrgmSourceDown",
@@ -132,7 +141,13 @@ ALERTS = (
     Alert(
         "SrgmEventsRejected",
         "warning",
-        "sum by (job, instance, reason) (increase(srgm_events_rejected_total[15m])) > 0",
+        # The stored total tells nothing at a first scrape, and falls when a backup is restored.
+        # It serves only for a reason whose records were pushed off the daemon's list unscraped.
+        "max by (job, instance, reason) (\n"
+        f"  time() - {_LAST_REJECTION} < 900\n"
+        "  or srgm_events_rejected_total > min_over_time(srgm_events_rejected_total[15m])\n"
+        f"    unless {_LAST_REJECTION}\n"
+        ")",
         "0s",
         "{{ $labels.instance }} has rejected events as {{ $labels.reason }}.",
     ),
@@ -152,10 +167,22 @@ ALERTS = (
         "{{ $labels.instance }} cannot write its journal, and has stopped reading events.",
     ),
     Alert(
+        "SrgmReloadFailed",
+        "warning",
+        "min by (job, instance) (srgm_settings_reload_ok) == 0",
+        "5m",
+        "{{ $labels.instance }} refused its new settings, and runs on the old ones.",
+    ),
+    Alert(
         "SrgmDaemonAbsent",
         "warning",
+        # An instance that has left service discovery has no `up`. It is missed unless its job
+        # has as many instances as usual, as when a pod has come back at another address.
         "max by (job, instance) (up) == 0\n"
-        "and on (job, instance) last_over_time(srgm_build_info[1d])\n"
+        "  and on (job, instance) last_over_time(srgm_build_info[1d])\n"
+        "or max by (job, instance) (last_over_time(srgm_build_info[6h]))\n"
+        "  unless on (job, instance) up\n"
+        f"  unless on (job) {_INSTANCES} >= quantile_over_time(0.99, {_INSTANCES}[6h:1m])\n"
         "or on () absent(srgm_build_info)",
         "5m",
         "srgm-stream is not being scraped{{ with $labels.instance }} at {{ . }}{{ end }}.",

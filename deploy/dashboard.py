@@ -11,7 +11,9 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 UID = "srgm-stream"
 
 _SOURCE = common.DataSourceRef(type_val="prometheus", uid="${datasource}")
-_CHOSEN = '{campaign="$campaign"}'
+_NAME = "${campaign:doublequote}"
+"""This format escapes quotes but not backslashes, so the variable holds the label `escaped`."""
+_CHOSEN = f"{{campaign={_NAME}}}"
 _VERDICTS = (("Not ready", "orange"), ("Unknown", "text"), ("Ready", "green"))
 _DECAY = (("No", "text"), ("Decaying", "red"))
 _PHASES = (("Open", "text"), ("Ended", "text"))
@@ -35,7 +37,7 @@ def build() -> model.Dashboard:
             dashboard.QueryVariable("campaign")
             .label("Campaign")
             .datasource(_SOURCE)
-            .query("label_values(srgm_failures, campaign)")
+            .query("label_values(srgm_campaign_info, escaped)")
             .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
             .sort(model.VariableSort.ALPHABETICAL_ASC)
         )
@@ -79,21 +81,34 @@ def _campaign_table() -> table.Panel:
         "MTBF at least": (each("srgm_mtbf_lower_seconds"), _unit("s")),
         "Pass rate": (each("srgm_pass_rate"), _unit("percentunit")),
         "Time to ready": (each("srgm_time_to_ready_seconds"), _unit("s")),
+        "Warnings": (each("srgm_release_warnings"), _unit("none")),
         "State": (each("srgm_campaign_ended"), _worded(_PHASES)),
     }
     panel = table.Panel().title("Campaigns").span(24).height(9)
     for name, (expression, properties) in columns.items():
         panel.with_target(_query(name, expression).instant().format(PromQueryFormat.TABLE))
         panel.override_by_name(name, properties)
-    names = {f"Value #{name}": name for name in columns} | {"campaign": "Campaign"}
+    # Of a decaying campaign, the build and the fault are those behind the decay.
+    info = (
+        "topk by (campaign) (1, max by (campaign, escaped, build, fault) (\n"
+        "  srgm_campaign_info * on (job, instance, campaign) group_left (build, fault)"
+        " srgm_decay_info\n"
+        "  or on (job, instance, campaign) srgm_campaign_info\n"
+        "))"
+    )
+    panel.with_target(_query("Info", info).instant().format(PromQueryFormat.TABLE))
+    panel.override_by_name("escaped", [model.DynamicConfigValue("custom.hidden", True)])
+    names = {f"Value #{name}": name for name in columns}
+    names |= {"campaign": "Campaign", "build": "Build", "fault": "Leading fault"}
     steps = {
         "merge": {},
-        "organize": {"excludeByName": {"Time": True}, "renameByName": names},
+        "organize": {"excludeByName": {"Time": True, "Value #Info": True}, "renameByName": names},
         "sortBy": {"sort": [{"field": "Verdict"}]},
     }
     for step, values in steps.items():
         panel.with_transformation(model.DataTransformerConfig(id_val=step, options=values))
-    url = f"/d/{UID}?var-campaign=${{__value.raw:percentencode}}&${{datasource:queryparam}}"
+    name = "${__data.fields.escaped:percentencode}"
+    url = f"/d/{UID}?var-campaign={name}&${{datasource:queryparam}}"
     link = model.DynamicConfigValue("links", [{"title": "Show this campaign", "url": url}])
     return panel.override_by_name("Campaign", [link])
 
@@ -106,7 +121,14 @@ def _campaign() -> _Panels:
         return {f"{{{{{label}}}}}": f"max by ({label}) ({metric}{_CHOSEN})"}
 
     def target(check: str) -> str:
-        return f'max(srgm_release_check_target{{campaign="$campaign", check="{check}"}})'
+        return f'max(srgm_release_check_target{{campaign={_NAME}, check="{check}"}})'
+
+    def named(title: str, label: str, metrics: tuple[str, ...]) -> stat.Panel:
+        first = " or on () ".join(
+            f'{metric}{{campaign={_NAME}, {label}!=""}}' for metric in metrics
+        )
+        panel = _stat(title, f"topk(1, max by ({label}) ({first}))", f"{{{{{label}}}}}")
+        return panel.text_mode(common.BigValueTextMode.NAME).no_value("None named")
 
     checks = f"min by (check) (srgm_release_check_passed{_CHOSEN})"
     return [
@@ -115,7 +137,12 @@ def _campaign() -> _Panels:
         _stat("Failure-free time still needed", one("srgm_time_to_ready_seconds")).unit("s"),
         _stat("Release checks", checks, "{{check}}", (("Not met", "orange"), ("Met", "green")))
         .text_mode(common.BigValueTextMode.VALUE_AND_NAME),
-        _graph("MTBF", "The release check tests the lower bound.", "s", {
+        named("Build", "build", ("srgm_campaign_info",)),
+        named("Leading fault", "fault", ("srgm_decay_info", "srgm_campaign_info")),
+        _stat("Open faults", one("srgm_open_faults")).no_value("None named"),
+        _stat("Expected to be ready", f"1000 * {one('srgm_outlook_date_timestamp_seconds')}")
+        .unit("dateTimeAsLocalNoDateIfToday").no_value("No date"),
+        _graph("MTBF", "The forecast, and the lower bound on the recent MTBF.", "s", {
             "Forecast": one("srgm_mtbf_seconds"),
             "Lower bound": one("srgm_mtbf_lower_seconds"),
             "Target": target("mtbf"),
@@ -142,12 +169,12 @@ def _campaign() -> _Panels:
             "Pass rate": one("srgm_pass_rate"),
             "Target": target("pass_rate"),
         }),
-        _graph("Remaining faults", "A gap in the bound means that there is none.", "none", {
-            "Averaged over the models": one("srgm_remaining_faults"),
-            "Upper bound": one("srgm_remaining_faults_upper"),
+        _graph("Faults not yet found", "A gap in the bound means that there is none.", "none", {
+            "Median of the models": one("srgm_remaining_faults"),
+            "Highest plausible upper bound": one("srgm_remaining_faults_upper"),
             "Target": target("max_remaining_faults"),
         }).span(12),
-        _graph("Remaining faults by model", "Models with a finite estimate.", "none",
+        _graph("Faults not yet found, by model", "Models with a finite estimate.", "none",
                by("model", "srgm_model_remaining_faults")).span(12),
     ]  # fmt: skip
 

@@ -16,6 +16,12 @@ route:
       group_interval: 1m
       repeat_interval: 4h
 
+# Missing records also take away a `ready`. One message about them is enough.
+inhibit_rules:
+  - source_matchers: ['alertname = "SrgmHistoryIncomplete"']
+    target_matchers: ['alertname = "SrgmReadinessLost"']
+    equal: [campaign]
+
 receivers:
   - name: pager
     webhook_configs:

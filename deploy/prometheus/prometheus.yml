@@ -2,6 +2,8 @@
 global:
   scrape_interval: 15s
   evaluation_interval: 15s
+  # Where your copy of docs/alerts.md is served. Each alert's runbook_url points into it.
+  # external_labels: {srgm_runbook_url: "https://git.example.com/srgm-stream/docs/alerts.md"}
 
 rule_files: [rules.yml]
 

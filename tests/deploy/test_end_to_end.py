@@ -20,9 +20,11 @@ from tests.deploy.shipped import DEPLOY, dashboard_queries, read_yaml
 from tests.support import needs
 from tests.support.daemon import Daemon, append, cli, wait_until
 
+GROWING = "gro\"w\\ing `'1'"
+REGRESSING = 'regress"ing\\'
 SETTINGS = """
 refit_interval = "1s"
-[campaigns.growing.release]
+[release]
 mtbf = "1h"
 reliability = 0.5
 max_remaining_faults = 1000
@@ -32,8 +34,8 @@ pass_rate = 0.9
 
 @contextlib.contextmanager
 def webhook():
-    """Yields its address, and the (path, alert, campaign, status) of each alert received."""
-    received = []
+    """Yields its address, each (path, alert, campaign, status) received, and their annotations."""
+    received, annotations = [], {}
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -47,13 +49,16 @@ def webhook():
                 )
                 for each in body["alerts"]
             )
+            annotations.update(
+                (each["labels"]["alertname"], each["annotations"]) for each in body["alerts"]
+            )
             self.send_response(200)
             self.end_headers()
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
-            yield f"127.0.0.1:{server.server_port}", received
+            yield f"127.0.0.1:{server.server_port}", received, annotations
         finally:
             server.shutdown()
 
@@ -102,29 +107,37 @@ def alertmanager(folder, hook):
 def prometheus(folder, target, manager):
     config = read_yaml("prometheus/prometheus.yml")
     config["global"].update(scrape_interval="1s", evaluation_interval="1s")
+    config["global"]["external_labels"] = {"srgm_runbook_url": "https://docs.example/alerts"}
     config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
     config["alerting"]["alertmanagers"][0]["static_configs"] = [{"targets": [manager]}]
     config["scrape_configs"][0]["static_configs"] = [{"targets": [target]}]
     return server(needs.program("prometheus"), config, folder, "--storage.tsdb.path=data")
 
 
-def failures(campaign, gap, count):
-    return [{"campaign": campaign, "interval": gap}] * count
+def failures(campaign, gap, count, **fields):
+    return [{"campaign": campaign, "interval": gap, **fields}] * count
+
+
+def filled(query, campaign):
+    """As Grafana fills in its variables. Its `doublequote` format escapes nothing but quotes."""
+    quoted = '"' + campaign.replace('"', '\\"') + '"'
+    return query.replace("${campaign:doublequote}", quoted).replace("$__rate_interval", "1m")
 
 
 def test_a_regression_pages_then_resolves_and_the_dashboard_has_data(tmp_path):
     events = tmp_path / "events.jsonl"
     # Tested until no fault is left, so that even the bound on remaining faults has a value.
     model = "--model=goel_okumoto", "--expected-faults=100", "--failures=1000"
-    events.write_text(cli("simulate", "--campaign=growing", *model).stdout)
-    append(events, [{"campaign": "growing", "type": "progress", "interval": 1e7}])
+    events.write_text(cli("simulate", f"--campaign={GROWING}", *model).stdout)
+    append(events, [{"campaign": GROWING, "type": "progress", "interval": 1e7}])
     append(
-        events, [{"campaign": "growing", "type": "trials", "stage": "1", "passed": 99, "failed": 1}]
+        events, [{"campaign": GROWING, "type": "trials", "stage": "1", "passed": 99, "failed": 1}]
     )
-    append(events, failures("regressing", 3600, 50))
+    append(events, failures(REGRESSING, 3600, 50, build="1", fault="old"))
+    append(events, [{"campaign": "misspelt", "interval": "soon"}])
 
     with (
-        webhook() as (hook, received),
+        webhook() as (hook, received, annotations),
         alertmanager(tmp_path / "alertmanager", hook) as manager,
         Daemon(tmp_path / "daemon", "--file", events, config=SETTINGS) as daemon,
         prometheus(tmp_path / "prometheus", urlsplit(daemon.url).netloc, manager) as address,
@@ -135,10 +148,11 @@ def test_a_regression_pages_then_resolves_and_the_dashboard_has_data(tmp_path):
 
         def empty_panels():
             time.sleep(0.5)
+            choices = json.loads(get(address, "/api/v1/label/escaped/values"))["data"]
             return [
                 text
                 for text in dashboard_queries()
-                if not query(text.replace("$campaign", "growing").replace("$__rate_interval", "1m"))
+                if not any(query(filled(text, choice)) for choice in choices)
             ]
 
         def managed():
@@ -147,14 +161,21 @@ def test_a_regression_pages_then_resolves_and_the_dashboard_has_data(tmp_path):
                 (each["labels"]["alertname"], each["labels"].get("campaign")) for each in alerts
             }
 
-        daemon.wait(lambda: query('srgm_reliability_decay{campaign="regressing"} == 0'))
-        append(events, failures("regressing", 60, 15))
-        page = ("/pager", "SrgmReliabilityDecay", "regressing")
+        daemon.wait(
+            lambda: query(f"srgm_reliability_decay{{campaign={json.dumps(REGRESSING)}}} == 0")
+        )
+        append(events, failures(REGRESSING, 60, 15, build="2", fault="leak"))
+        page = ("/pager", "SrgmReliabilityDecay", REGRESSING)
         wait_until(lambda: (*page, "firing") in received, describe=lambda: received)
-        wait_until(lambda: ("SrgmThetaBelowOne", "growing") in managed(), describe=managed)
+        wait_until(lambda: ("SrgmThetaBelowOne", GROWING) in managed(), describe=managed)
         wait_until(lambda: not empty_panels(), describe=empty_panels)
+        rejected = ("/chat", "SrgmEventsRejected", None, "firing")  # Before the first scrape.
+        wait_until(lambda: rejected in received, describe=lambda: received)
+        decay = annotations["SrgmReliabilityDecay"]
+        assert decay["summary"].endswith("beyond chance. Build: 2. Leading fault: leak.")
+        assert decay["runbook_url"] == "https://docs.example/alerts#srgmreliabilitydecay"
 
-        append(events, failures("regressing", 3600, 70))
+        append(events, failures(REGRESSING, 3600, 70, build="3"))
         wait_until(lambda: (*page, "resolved") in received, describe=lambda: received)
 
         (group,) = json.loads(get(address, "/api/v1/rules"))["data"]["groups"]

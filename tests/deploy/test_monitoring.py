@@ -5,6 +5,7 @@ import re
 from itertools import combinations
 
 import pytest
+import yaml
 
 from deploy import generate
 from deploy.alerts import ALERTS, expanded
@@ -32,6 +33,13 @@ def test_every_alert_is_listed_and_has_a_runbook_entry():
     for name, rule in prometheus_rules().items():
         assert f"| `{name}` | {rule['labels']['severity']} | {rule['for']} |" in manual
         assert rule["annotations"]["runbook"] == f"docs/alerts.md#{name.lower()}"
+
+
+def test_a_runbook_url_given_to_the_generator_reaches_both_sets_of_rules():
+    prometheus, grafana, _ = map(yaml.safe_load, generate.files("https://wiki/srgm").values())
+    for rule in (*prometheus["groups"][0]["rules"], *grafana["groups"][0]["rules"]):
+        if name := rule.get("alert") or rule.get("title"):
+            assert rule["annotations"]["runbook_url"] == f"https://wiki/srgm#{name.lower()}"
 
 
 @pytest.mark.parametrize(
@@ -63,9 +71,15 @@ def test_grafana_has_the_same_alerts_in_a_form_that_it_accepts():
     assert re.fullmatch(r"[1-9]\d*0s", group["interval"])
     assert len({rule["uid"] for rule in group["rules"]}) == len(group["rules"])
     for rule, (name, original) in zip(group["rules"], prometheus_rules().items(), strict=True):
-        query, condition = rule["data"]
+        query, condition, *_ = rule["data"]
         assert (rule["title"], query["model"]["expr"]) == (name, expanded(original["expr"]))
-        assert all(rule[key] == original[key] for key in ("for", "labels", "annotations"))
+        assert all(rule[key] == original[key] for key in ("for", "labels"))
+        summary = re.sub(
+            r"{{ range .*?}}", "{{ with $values.C }}", original["annotations"]["summary"]
+        )
+        assert rule["annotations"]["summary"] == summary
+        assert rule["annotations"]["runbook"] == original["annotations"]["runbook"]
+        assert ("$values.C" in summary) == ("C" in [each["refId"] for each in rule["data"]])
         assert re.fullmatch(r"[A-Za-z0-9_-]{1,40}", rule["uid"])
         assert query["datasourceUid"] == source["uid"]
         assert query["relativeTimeRange"]["from"] > query["relativeTimeRange"]["to"]

@@ -14,6 +14,7 @@ import pytest
 from tests.deploy.shipped import DEPLOY, prometheus_rules, read_yaml, succeed
 from tests.support import needs
 
+RUNBOOK = "https://docs.example/alerts"
 CAMPAIGN = {"campaign": "v2"}
 DAEMON = {"job": "any-name", "instance": "a"}
 
@@ -27,6 +28,8 @@ class Story:
     """The minutes in which it fires. It is silent in all the others."""
     labels: dict | None = None
     minutes: int = 45
+    details: str = ""
+    """What the summary adds from the campaign's info metric."""
 
 
 def daemon(instance="a", labels="", **values):
@@ -112,6 +115,11 @@ def of_daemon(alert, name, firing, extra=None, **values):
     return Story(alert, name, daemon(labels=labels, **values), firing, DAEMON | (extra or {}))
 
 
+def decay_info(instance, values):
+    labels = r', campaign="v2", build="2.4.1", fault="no \"{{ x }}\""'
+    return daemon(instance, labels, decay_info=values)
+
+
 NEVER = range(0)
 SOURCE, REASON = {"source": "events.jsonl"}, {"reason": "malformed"}
 GAP = "stale _x2"
@@ -121,6 +129,14 @@ STORIES = [
     *held_stories("SrgmThetaBelowOne", "sequential_theta", 0.98, 1, delay=1),
     *held_stories("SrgmFeedStale", "feed_stale", 1, 0, delay=2),
     *held_stories("SrgmHistoryIncomplete", "history_incomplete", 1, 0, delay=2),
+
+    Story("SrgmReliabilityDecay", "names the build and fault", campaign(reliability_decay="1x60")
+          | decay_info("a", "1x60") | decay_info("b", "1x60")
+          | daemon(labels=', campaign="v3", build="other", fault="other"', decay_info="1x60"),
+          range(1, 46), CAMPAIGN, details=' Build: 2.4.1. Leading fault: no "{{ x }}".'),
+    Story("SrgmReliabilityDecay", "with no fault named", campaign(reliability_decay="1x60")
+          | daemon(labels=', campaign="v2", build="7"', decay_info="1x60"),
+          range(1, 46), CAMPAIGN, details=" Build: 7."),
 
     ready("while ready", range(6, 20), campaign(release_ready="0x4 1x14 0x40")),
     ready("for a moment", NEVER, campaign(release_ready="0x4 1 0x50")),
@@ -153,6 +169,19 @@ STORIES = [
     of_daemon("SrgmEventsRejected", "one", range(5, 20), REASON, events_rejected_total="0x4 1x55"),
     of_daemon("SrgmEventsRejected", "an old total, across a restart", NEVER, REASON,
               events_rejected_total=f"7x9 {GAP} 7x50"),
+    of_daemon("SrgmEventsRejected", "before the first scrape", range(5, 19), REASON,
+              events_rejected_total="_x5 3x55", last_rejection_timestamp_seconds="_x5 230x55"),
+    of_daemon("SrgmEventsRejected", "an older backup is restored", NEVER, REASON,
+              events_rejected_total=f"7x9 {GAP} 3x50",
+              last_rejection_timestamp_seconds=f"-5000x9 {GAP} -9000x50"),
+    of_daemon("SrgmEventsRejected", "a backup is restored over an empty state", NEVER, REASON,
+              events_rejected_total=f"0x9 {GAP} 3x50",
+              last_rejection_timestamp_seconds="_x13 -9000x50"),
+    of_daemon("SrgmEventsRejected", "stands through a restart", range(5, 20), REASON,
+              events_rejected_total=f"0x4 1x4 {GAP} 1x50",
+              last_rejection_timestamp_seconds=f"_x5 290x4 {GAP} 290x50"),
+    of_daemon("SrgmReloadFailed", "refused", range(10, 20), settings_reload_ok="1x4 0x14 1x40"),
+    of_daemon("SrgmReloadFailed", "mended at once", NEVER, settings_reload_ok="1x4 0x2 1x50"),
     of_daemon("SrgmRefitsFailing", "failing", range(25, 46), refit_errors_total="0x4 1+1x55"),
     of_daemon("SrgmRefitsFailing", "one error", NEVER, refit_errors_total="0x4 1x55"),
     of_daemon("SrgmJournalUnwritable", "full", range(6, 20), store_up="1x4 0x14 1x40"),
@@ -171,15 +200,25 @@ STORIES = [
     Story("SrgmDaemonAbsent", "never scraped", {}, range(5, 46), {}),
     Story("SrgmDaemonAbsent", "another program of the same job is down",
           daemon(up="1x60", build_info="1x60") | daemon("other", up="0x60")),
-    Story("SrgmDaemonAbsent", "scaled down",
-          daemon(up="1x60", build_info="1x60")
-          | daemon("b", up="1x9 stale", build_info="1x9 stale")),
+    Story("SrgmDaemonAbsent", "one of two leaves service discovery",
+          daemon(up="1x9 stale", build_info="1x9 stale")
+          | daemon("b", up="1x60", build_info="1x60"), range(15, 46), DAEMON),
+    Story("SrgmDaemonAbsent", "the only instance leaves service discovery",
+          daemon(up="1x9 stale", build_info="1x9 stale"), range(15, 46), DAEMON),
+    Story("SrgmDaemonAbsent", "a pod leaves service discovery for a restart",
+          daemon(up=f"1x9 {GAP} 1x50", build_info=f"1x9 {GAP} 1x50")
+          | daemon("b", up="1x60", build_info="1x60")),
+    Story("SrgmDaemonAbsent", "a pod comes back at another address",
+          daemon(up="1x9 stale", build_info="1x9 stale")
+          | daemon("b", up="_x12 1x50", build_info="_x12 1x50")),
 ]
 # fmt: on
 
 
-def expected_alert(rule, labels):
+def expected_alert(rule, labels, details):
     def fill(template):
+        template = re.sub(r"{{ range .*{{ end }}", "DETAILS", template)
+        template = re.sub(r"{{ or \$externalLabels.*?}}", RUNBOOK, template)
         template = re.sub(
             r"{{ with \$labels\.(\w+) }}(.*){{ end }}",
             lambda found: (
@@ -187,7 +226,9 @@ def expected_alert(rule, labels):
             ),
             template,
         )
-        return re.sub(r"{{ \$labels\.(\w+) }}", lambda found: labels[found[1]], template)
+        return re.sub(r"{{ \$labels\.(\w+) }}", lambda found: labels[found[1]], template).replace(
+            "DETAILS", details
+        )
 
     return {
         "exp_labels": labels | rule["labels"],
@@ -207,12 +248,13 @@ def test_an_alert_fires_in_exactly_the_expected_minutes(story, tmp_path):
     twin = rule | {"alert": "AsInGrafana", "expr": grafana_queries()[story.alert]}
     test = {
         "interval": "1m",
+        "external_labels": {"srgm_runbook_url": RUNBOOK},
         "input_series": [{"series": key, "values": text} for key, text in story.series.items()],
         "alert_rule_test": [
             {
                 "eval_time": f"{minute}m",
                 "alertname": name,
-                "exp_alerts": [expected_alert(rule, story.labels)]
+                "exp_alerts": [expected_alert(rule, story.labels, story.details)]
                 if minute in story.firing
                 else [],
             }

@@ -2,12 +2,13 @@
 
 import random
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, cycle, repeat
 from typing import Any, NamedTuple
 
 from srgm_stream.cli.demo.system40 import GAPS_SECONDS
 
 _HOUR = 3600.0
+_REGRESSIONS = ("cache-race", "stale-lock", "pool-leak")
 _TIMED = {"time_unit": "s", "refit_interval": "2s"}
 
 Events = Iterator[dict[str, Any]]
@@ -34,7 +35,7 @@ def samples() -> dict[str, Sample]:
             _growing(random.Random(1)),
         ),
         "regressing": Sample(
-            "simulated: a bad change multiplies the failure rate, and is later mended",
+            "simulated: build 2.3 brings a new fault, and build 2.4 fixes it",
             _TIMED | {"release": {"mtbf": "8h"}},
             _regressing(random.Random(2)),
         ),
@@ -54,19 +55,45 @@ def _growing(chance: random.Random) -> Events:
 
 
 def _regressing(chance: random.Random) -> Events:
-    while True:
-        for mean_gap, failures in ((20 * _HOUR, 50), (0.5 * _HOUR, 40), (0.1 * _HOUR, 40)):
-            for _ in range(failures):
-                yield {"interval": round(chance.expovariate(1 / mean_gap), 1)}
+    """Over and over: three sound builds, one with a new fault, and then the build that fixes it."""
+    numbers, unfixed = count(101), set[str]()
+
+    def test(build: str, failures: int, regression: str | None = None) -> Events:
+        for fault in sorted(unfixed):
+            yield {"type": "fix", "fault": fault, "build": build}
+        unfixed.clear()
+        for _ in range(failures):
+            gap, fault = chance.expovariate(1 / (40 * _HOUR)), ""
+            if regression and (sooner := chance.expovariate(1 / (2 * _HOUR))) < gap:
+                gap, fault = sooner, regression
+            unfixed.add(fault := fault or f"bug-{next(numbers)}")
+            rig = chance.choice(("rig-a", "rig-b", "rig-c"))
+            yield {"interval": round(gap, 1), "build": build, "fault": fault, "rig": rig}
+            if regression:
+                yield from _pause(2)
+
+    for major, regression in enumerate(cycle(_REGRESSIONS), 2):
+        for minor in range(3):
+            yield from test(f"{major}.{minor}", 15)
+        yield from test(f"{major}.3", 30, f"{regression}-{next(numbers)}")
+        yield from test(f"{major}.4", 30)
 
 
 def _builds(chance: random.Random) -> Events:
+    """A suite of 400 tests. Its broken tests are fixed build by build, and one test is flaky."""
+    broken = [f"checkout.test_case_{number}" for number in chance.sample(range(399), 70)]
     for build in count(1):
-        failed = sum(chance.random() < 0.005 + 0.2 * 0.8**build for _ in range(400))
+        failing = sorted(broken[: int(len(broken) * 0.8**build)])
         yield {
             "type": "trials",
             "stage": f"build-{build}",
-            "passed": 400 - failed,
-            "failed": failed,
+            "passed": 400 - len(failing),
+            "failed": len(failing),
+            "failed_tests": failing,
+            "flaky_tests": ["login.test_session_timeout"] if chance.random() < 0.4 else [],
         }
-        yield from [{}] * (7 if build < 30 else 120)
+        yield from _pause(7 if build < 30 else 120)
+
+
+def _pause(ticks: int) -> Events:
+    return repeat({}, ticks)

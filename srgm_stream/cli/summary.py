@@ -1,23 +1,20 @@
 """Results for a person at a terminal: the verdict first, and durations in human units."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from rich.console import Console
+from rich.console import Console, Group, RenderableType
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from srgm_stream.release import tables
 from srgm_stream.release.snapshot import Snapshot
-from srgm_stream.release.wording import (
-    MODEL_COLUMNS,
-    Finding,
-    figures,
-    findings,
-    model_rows,
-    worst_first,
-)
+from srgm_stream.release.wording import explanations, figures, findings, worst_first
 
 _COLOURS = {"ready": "bold green", "not_ready": "bold red", "unknown": "bold yellow"}
+_MARKS = {"fail": "FAIL", "unknown": "?", "note": "!"}
+_MOST_ROWS = 5
+"""Of each table of builds, faults and the like. The report and the JSON have more."""
 
 
 def print_summary(snapshots: Sequence[Snapshot], rejected: int, duplicates: int) -> None:
@@ -28,41 +25,51 @@ def print_summary(snapshots: Sequence[Snapshot], rejected: int, duplicates: int)
         readiness = snapshot.readiness
         title = readiness.headline(snapshot.campaign)
         console.print(Text(title, _COLOURS[readiness.verdict]))
-        for table in (
-            _grid((_mark(finding), finding.text) for finding in findings(snapshot)),
-            _grid((label, f"{value} {detail}") for label, value, detail in figures(snapshot)),
-            _models(snapshot),
-        ):
-            if table.row_count:
-                console.print(Padding(table, (0, 0, 0, 2), expand=False))
-                console.print()
+        for block in _blocks(snapshot):
+            console.print(Padding(block, (0, 0, 0, 2), expand=False))
+            console.print()
     accepted = sum(snapshot.events for snapshot in snapshots)
     console.print(
         f"Events: {accepted:,} accepted, {rejected:,} rejected, {duplicates:,} duplicates."
     )
 
 
-def _mark(finding: Finding) -> str:
-    return {True: "pass", False: "FAIL", None: "?"}[finding.passed] if finding.is_check else "!"
+def _blocks(snapshot: Snapshot) -> Iterator[RenderableType]:
+    cause, found = snapshot.readiness.cause, findings(snapshot)
+    if cause not in (finding.text for finding in found):
+        yield cause
+    for rows in (
+        [(_MARKS.get(kind, kind), text) for kind, text in found],
+        list(explanations(snapshot)),
+        [(label, f"{value} {detail}") for label, value, detail in figures(snapshot)],
+    ):
+        if rows:
+            yield _grid(rows)
+    for table in tables.breakdown(snapshot):
+        yield _table(table, _MOST_ROWS)
+    for table in tables.models(snapshot):
+        yield _table(table, len(table.rows))
+    statuses = ("no_finite_estimate", "failed")
+    if unfitted := [name for name, fit in snapshot.models.items() if fit.status in statuses]:
+        yield f"No finite estimate: {', '.join(unfitted)}"
 
 
 def _grid(rows: Iterable[tuple[str, str]]) -> Table:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
-    table.add_column()
+    table.add_column(overflow="fold")
     for row in rows:
         table.add_row(*row)
     return table
 
 
-def _models(snapshot: Snapshot) -> Table:
-    table = Table(box=None, pad_edge=False, caption_justify="left")
-    table.add_column(MODEL_COLUMNS[0], no_wrap=True)
-    for header in MODEL_COLUMNS[1:]:
-        table.add_column(header, justify="right")
-    for row in model_rows(snapshot):
-        table.add_row(*row)
-    statuses = ("no_finite_estimate", "failed")
-    if unfitted := [name for name, fit in snapshot.models.items() if fit.status in statuses]:
-        table.caption = f"No finite estimate: {', '.join(unfitted)}"
-    return table
+def _table(source: tables.Table, most_rows: int) -> Group:
+    table = Table(box=None, pad_edge=False)
+    table.add_column(source.columns[0], overflow="fold")
+    for header in source.columns[1:]:
+        table.add_column(header, justify="right", overflow="fold")
+    for (name, *cells), flag in source.rows[:most_rows]:
+        table.add_row(f"{name} ({flag})" if flag else name, *cells)
+    more = max(source.total, len(source.rows)) - table.row_count
+    heading = Text.assemble((f"{source.title}. ", "bold"), source.note)
+    return Group(heading, table, *([f"and {more:,} more"] if more else []))

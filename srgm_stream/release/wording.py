@@ -5,23 +5,24 @@
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from datetime import timedelta
+from typing import Literal, NamedTuple
 
 from srgm_stream.durations import format_duration
 from srgm_stream.release.snapshot import Snapshot
 
-STANDINGS = ("decay", "not_ready", "unknown", "ready", "ended")
+STATUSES = ("decay", "not_ready", "unknown", "ready", "ended")
 """Worst first."""
-MODEL_COLUMNS = ("Model", "Weight", "AIC", "Reliability", "Faults left", "Interval")
+ABSENT = "-"
 
-_ABSENT = "-"
-_TARGET_NAMES = {"mtbf": "MTBF", "max_remaining_faults": "faults left"}
+Kind = Literal["pass", "fail", "unknown", "hole", "doubt", "note", "warning"]
 
 
 class Finding(NamedTuple):
-    passed: bool | None
+    """The first three kinds are the results of a check."""
+
+    kind: Kind
     text: str
-    is_check: bool
 
 
 class Figure(NamedTuple):
@@ -41,55 +42,101 @@ def number(value: float | None) -> str:
 def percent(share: float | None) -> str:
     """Never rounded up to certainty."""
     if share is None:
-        return _ABSENT
+        return ABSENT
     return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
 
 
+def duration(seconds: float | None) -> str:
+    return ABSENT if seconds is None else format_duration(seconds)
+
+
 def span(lower: float | None, upper: float | None) -> str:
-    return _ABSENT if lower is None and upper is None else f"{number(lower)} to {number(upper)}"
+    return ABSENT if lower is None and upper is None else f"{number(lower)} to {number(upper)}"
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def standing(snapshot: Snapshot) -> str:
-    """One of STANDINGS."""
+def status(snapshot: Snapshot) -> str:
+    """One of STATUSES."""
     if snapshot.state == "ended":
         return "ended"
     return "decay" if snapshot.trend.decay else snapshot.readiness.verdict
 
 
-def worst_first(snapshot: Snapshot) -> tuple[int, str]:
-    """A key to sort by."""
-    return STANDINGS.index(standing(snapshot)), snapshot.campaign
-
-
-def verdict_sentence(snapshot: Snapshot) -> str:
+def worst_first(snapshot: Snapshot) -> tuple[int, bool, str]:
+    """A key to sort by. Within a status, campaigns with caveats come first."""
     readiness = snapshot.readiness
-    if readiness.verdict == "ready":
-        return "Every release target is met, and there is no sign of decay."
-    if readiness.verdict == "unknown":
-        first = findings(snapshot)[0]
-        return _targets(snapshot, None, "not yet decided") if first.is_check else first.text
-    if snapshot.trend.decay:
-        sentence = "Reliability is decaying."
-    else:
-        sentence = _targets(snapshot, False, "not met")
-    if wait := readiness.time_to_ready:
-        sentence += f" A release needs {format_duration(wait)} more testing without a failure."
-    return sentence
+    plain = not (readiness.holes or readiness.doubts or readiness.warnings)
+    return STATUSES.index(status(snapshot)), plain, snapshot.campaign
 
 
 def findings(snapshot: Snapshot) -> list[Finding]:
-    """What else stands in the way of a release, then each check."""
-    checks = snapshot.readiness.checks.values()
-    checked = {check.reason for check in checks}
-    others = [reason for reason in snapshot.readiness.reasons if reason not in checked]
-    return [
-        *(Finding(None, reason, False) for reason in others),
-        *(Finding(check.passed, check.reason, True) for check in checks),
-    ]
+    """What stands against `ready` besides the checks, then the checks, then the warnings."""
+    readiness = snapshot.readiness
+    results: dict[bool | None, Kind] = {False: "fail", None: "unknown", True: "pass"}
+    kinds: dict[str, Kind] = dict.fromkeys(readiness.reasons, "note")
+    for passed, kind in results.items():
+        for check in readiness.checks.values():
+            if check.passed is passed:
+                kinds.pop(check.reason, None)
+                kinds[check.reason] = kind
+    kinds |= dict.fromkeys(readiness.holes, "hole")
+    kinds |= dict.fromkeys(readiness.doubts, "doubt")
+    kinds |= dict.fromkeys(readiness.warnings, "warning")
+    return [Finding(kind, text) for text, kind in kinds.items()]
+
+
+def explanations(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
+    """Labelled sentences that decide nothing: where a decay began, and what lies ahead."""
+    if onset := snapshot.trend.onset:
+        yield (
+            "Onset",
+            f"The rate rose at about failure {onset.failure:,} ({onset.failure_lower:,} to "
+            f"{onset.failure_upper:,}, a 90% interval), after {duration(onset.test_time)} of "
+            f"testing{f', in build {onset.build}' if onset.build else ''}.",
+        )
+    if snapshot.readiness.verdict == "not_ready" and (wait := snapshot.readiness.time_to_ready):
+        yield "At best", f"A release needs {duration(wait)} more testing without a failure."
+    outlook = _outlook(snapshot)
+    if (lack := snapshot.comparison.lack_of_fit) and lack.reason not in outlook:
+        yield "Models", lack.reason
+    if outlook:
+        yield "Outlook", outlook
+    if (projection := snapshot.projection).projected_mtbf:
+        potential = projection.growth_potential_mtbf
+        yield (
+            "Projection",
+            f"With the untested fixes of {counted(projection.fixes, 'fault')}, the MTBF would go "
+            f"from {duration(projection.demonstrated_mtbf)} to about "
+            f"{duration(projection.projected_mtbf)}"
+            f"{f', and at best {duration(potential)}' if potential else ''}. "
+            f"{projection.reason or ''}".strip(),
+        )
+
+
+def _outlook(snapshot: Snapshot) -> str:
+    """Empty where there is nothing to wait for, or no test time to forecast from."""
+    outlook, now = snapshot.outlook, snapshot.test_time
+    if snapshot.readiness.verdict == "ready" or not now:
+        return ""
+    if outlook.test_time is None or snapshot.readiness.verdict == "unknown":
+        return (outlook.reason or "") if outlook.test_time is None else ""
+    median, lower, upper = (
+        "perhaps never" if total is None else duration(max(total - now, 0.0))
+        for total in (outlook.test_time, outlook.test_time_lower, outlook.test_time_upper)
+    )
+    text = f"Expect ready after about {median} more testing (80% interval: {lower} to {upper})."
+    if outlook.date and outlook.date_lower:
+        soon = (outlook.date_upper or outlook.date) - outlook.date_lower < timedelta(days=3)
+        form = "%Y-%m-%d %H:%M UTC" if soon else "%Y-%m-%d"
+        last = f"{outlook.date_upper:{form}}" if outlook.date_upper else "perhaps never"
+        text += (
+            f" At the recent pace that is {outlook.date:{form}} "
+            f"({outlook.date_lower:{form}} to {last})."
+        )
+    return f"{text} {outlook.reason or ''}".strip()
 
 
 def figures(snapshot: Snapshot) -> Iterator[Figure]:
@@ -97,8 +144,10 @@ def figures(snapshot: Snapshot) -> Iterator[Figure]:
     trials, trend, forecast = snapshot.trials, snapshot.trend, snapshot.forecast
     mission = format_duration(snapshot.mission_time)
     if snapshot.test_time or snapshot.failures or not trials.stages:
-        tested = format_duration(snapshot.test_time)
-        yield Figure("Failures", f"{snapshot.failures:,}", f"in {tested} of testing")
+        detail = f"in {format_duration(snapshot.test_time)} of testing"
+        if snapshot.faults.distinct:
+            detail += f"; {counted(snapshot.faults.distinct, 'named fault')}"
+        yield Figure("Failures", f"{snapshot.failures:,}", detail)
     if trials.stages:
         detail = f"in {counted(trials.stages, 'stage')}; {counted(trials.failed, 'trial')} failed"
         yield Figure("Trials", f"{trials.passed + trials.failed:,}", detail)
@@ -110,48 +159,25 @@ def figures(snapshot: Snapshot) -> Iterator[Figure]:
         else:
             yield Figure("MTBF", format_duration(forecast.mtbf), f"forecast; lower bound {bound}")
     if forecast.reliability is not None:
-        yield Figure("Reliability", percent(forecast.reliability), f"over the next {mission}")
-    average = snapshot.comparison
-    if average.remaining_faults is not None:
-        interval = span(average.remaining_faults_lower, average.remaining_faults_upper)
-        detail = f"({interval}), averaged over the models"
-        yield Figure("Faults left", number(average.remaining_faults), detail)
+        detail = f"chance of no failure in the next {mission}"
+        yield Figure("Reliability", percent(forecast.reliability), detail)
+    models = snapshot.comparison
+    if models.lack_of_fit:
+        yield Figure("Faults not found", "unknown", "since no model fits")
+    elif models.remaining_faults is not None:
+        interval = span(models.remaining_faults_lower, models.remaining_faults_upper)
+        detail = f"({interval}), the models' median"
+        yield Figure("Faults not found", number(models.remaining_faults), detail)
     elif snapshot.failures:
-        yield Figure("Faults left", "unknown", "with no finite estimate so far")
+        yield Figure("Faults not found", "unknown", "with no finite estimate so far")
+    if models.cheapest_release_time is not None and not models.lack_of_fit:
+        when = duration(models.cheapest_release_time)
+        yield Figure("Cheapest release", when, "of testing in all, by the costs")
     if trend.theta is not None:
         detail = f"({span(trend.theta_lower, trend.theta_upper)}), recent over earlier MTBF"
         yield Figure("Trend θ", number(trend.theta), detail)
     if (theta := snapshot.sequential.theta) is not None:
         yield Figure("Sequential θ", f"{theta:.4f}", "as published; usually just under 1")
     if (chance := snapshot.empirical_bayes.failure_probability) is not None:
-        detail = f"chance of a failure in the next {mission}"
+        detail = f"chance of a failure in the next {mission}, by the count alone"
         yield Figure("Empirical Bayes", percent(chance), detail)
-
-
-def model_rows(snapshot: Snapshot) -> list[tuple[str, ...]]:
-    """The cells under MODEL_COLUMNS of each model that has a result, best first."""
-    names = dict.fromkeys((*snapshot.comparison.ranking, *snapshot.models))
-    return [
-        (
-            name,
-            _ABSENT if fit.weight is None else f"{fit.weight:.0%}",
-            _ABSENT if fit.aic is None else f"{fit.aic:,.1f}",
-            percent(fit.reliability),
-            _ABSENT if fit.remaining_faults is None else number(fit.remaining_faults),
-            span(fit.remaining_faults_lower, fit.remaining_faults_upper),
-        )
-        for name in names
-        if (fit := snapshot.models[name]).status == "ok"
-    ]
-
-
-def _targets(snapshot: Snapshot, passed: bool | None, outcome: str) -> str:
-    """A sentence that names the checks with this result."""
-    *others, last = (
-        _TARGET_NAMES.get(name, name.replace("_", " "))
-        for name, check in snapshot.readiness.checks.items()
-        if check.passed is passed
-    )
-    if others:
-        return f"The targets for {', '.join(others)} and {last} are {outcome}."
-    return f"The target for {last} is {outcome}."

@@ -1,19 +1,24 @@
 """The routes for programs: metrics, health and JSON."""
 
-import asyncio
 import json
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from typing import Any
 
 import msgspec
 from aiohttp import web
 
+from srgm_stream.errors import ArgumentError
 from srgm_stream.events import canonical_name
 from srgm_stream.release.snapshot import results_document
 from srgm_stream.version import VERSION
+from srgm_stream.web.gate import gate_question
+from srgm_stream.web.listing import Listing
 from srgm_stream.web.scrape import CONTENT_TYPE, Scraper
+from srgm_stream.web.streaming import streamed
 from srgm_stream.web.view import DaemonView, Overview
 
+_JSON = "application/json"
 _LOADING = "the journal is being loaded"
 
 
@@ -21,9 +26,7 @@ async def loaded_overview(daemon: DaemonView, campaign: str | None = None) -> Ov
     """Until the journal is loaded the answer is 503, since an empty one would be wrong."""
     overview = await daemon.overview(campaign)
     if overview is None:
-        raise web.HTTPServiceUnavailable(
-            text=json.dumps({"error": _LOADING}), content_type="application/json"
-        )
+        raise web.HTTPServiceUnavailable(text=json.dumps({"error": _LOADING}), content_type=_JSON)
     return overview
 
 
@@ -31,9 +34,11 @@ def api_routes(daemon: DaemonView) -> web.RouteTableDef:
     routes, scraper = web.RouteTableDef(), Scraper()
 
     @routes.get("/metrics")
-    async def metrics(request: web.Request) -> web.Response:
-        body = await asyncio.to_thread(scraper.render, await loaded_overview(daemon))
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
+    async def metrics(request: web.Request) -> web.StreamResponse:
+        overview = await loaded_overview(daemon)
+        rejected_at = {rejection.reason: rejection.time for rejection in daemon.rejections()}
+        text = scraper.render(replace(overview, rejected_at=rejected_at))
+        return await streamed(request, text, CONTENT_TYPE)
 
     @routes.get("/healthz")
     async def alive(request: web.Request) -> web.Response:
@@ -48,16 +53,35 @@ def api_routes(daemon: DaemonView) -> web.RouteTableDef:
         return web.Response(body=body, status=503 if problems else 200, content_type="text/plain")
 
     @routes.get("/api/v1/campaigns")
-    async def campaigns(request: web.Request) -> web.Response:
-        return await asyncio.to_thread(_all_campaigns, await loaded_overview(daemon))
+    async def campaigns(request: web.Request) -> web.StreamResponse:
+        try:
+            listing = Listing.parse(request.query)
+        except ArgumentError as error:
+            return web.json_response({"error": str(error)}, status=400)
+        return await streamed(request, _results(await loaded_overview(daemon), listing), _JSON)
 
     @routes.get("/api/v1/campaigns/{name:.+}")
     async def campaign(request: web.Request) -> web.Response:
         name = canonical_name(request.match_info["name"])
         view = (await loaded_overview(daemon, name)).campaigns.get(name)
         if view is None:
-            return web.json_response({"error": f"no campaign {name!r} here"}, status=404)
+            return _no_campaign(name)
         return _json(view.snapshot.document())
+
+    @routes.get("/api/v1/gate")
+    @routes.post("/api/v1/gate")
+    async def gate(request: web.Request) -> web.Response:
+        try:
+            name, build = await gate_question(request)
+        except ArgumentError as error:
+            return web.json_response({"error": str(error)}, status=400)
+        view = (await loaded_overview(daemon, name)).campaigns.get(name)
+        if view is None:
+            return _no_campaign(name)
+        readiness = view.snapshot.readiness
+        if build is not None:
+            readiness = readiness.for_build(build)
+        return _json(readiness, 200 if readiness.verdict == "ready" else 409)
 
     @routes.get("/api/v1/rejected")
     async def rejected(request: web.Request) -> web.Response:
@@ -71,13 +95,28 @@ def api_routes(daemon: DaemonView) -> web.RouteTableDef:
     return routes
 
 
-def _json(document: object) -> web.Response:
-    return web.Response(body=msgspec.json.encode(document), content_type="application/json")
+def _json(document: object, status: int = 200) -> web.Response:
+    return web.Response(body=msgspec.json.encode(document), status=status, content_type=_JSON)
 
 
-def _all_campaigns(overview: Overview) -> web.Response:
-    snapshots = (view.snapshot for view in overview.campaigns.values())
-    return _json(results_document(snapshots, sum(overview.rejected.values()), overview.duplicates))
+def _no_campaign(name: str) -> web.Response:
+    return web.json_response({"error": f"no campaign {name!r} here"}, status=404)
+
+
+def _results(overview: Overview, listing: Listing | None) -> Iterator[bytes]:
+    """The results document, a campaign at a time. Its totals are those of the whole fleet."""
+    views = list(overview.campaigns.values())
+    head = results_document((), sum(overview.rejected.values()), overview.duplicates)
+    del head["campaigns"]
+    head["accepted"] = sum(view.snapshot.events for view in views)
+    if listing is not None:
+        views, head["total"] = listing.page(views)
+        head["order"] = [view.snapshot.campaign for view in views]
+    yield msgspec.json.encode(head)[:-1] + b',"campaigns":{'
+    for index, view in enumerate(views):
+        entry = msgspec.json.encode({view.snapshot.campaign: view.snapshot.document()})[1:-1]
+        yield b"," + entry if index else entry
+    yield b"}}"
 
 
 def _status(overview: Overview) -> dict[str, Any]:
@@ -95,6 +134,7 @@ def _status(overview: Overview) -> dict[str, Any]:
     return {
         "version": VERSION,
         "problems": overview.problems(),
+        "reload_problem": overview.reload_problem,
         "streams": [asdict(stream) for stream in overview.streams],
         "refits": asdict(overview.refits),
         "campaigns": campaigns,

@@ -4,9 +4,10 @@ Text stays text and the legend is left to the page, so that both are legible at 
 matplotlib is imported on first use, because the daemon imports this module and never draws.
 """
 
+import html
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
@@ -18,12 +19,14 @@ from srgm_stream.models.arrays import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Colour = Literal["ink", "muted", "rule", "first", "second", "third", "bad"]
+Colour = Literal["ink", "muted", "rule", "first", "second", "third", "good", "bad"]
 """Each is a variable of the style sheet, so that one drawing serves light and dark."""
 
 _PLACEHOLDERS = {name: f"#0000{index + 1:02x}" for index, name in enumerate(get_args(Colour))}
 """The colours that matplotlib draws with. In the SVG, each is replaced by its variable."""
 _WIDTH, _HEIGHT = 360, 216  # In points.
+_LEFT, _BOTTOM, _ACROSS, _UP = 0.135, 0.18, 0.83, 0.79  # The axes, as shares of the figure.
+_NAME_LENGTH, _LETTER_WIDTH = 15, 7.0
 _STYLE = {
     "svg.fonttype": "none",
     "font.size": 11.5,
@@ -53,7 +56,7 @@ class Key:
 
     label: str
     colour: Colour
-    shape: Literal["line", "band", "mark"] = "line"
+    shape: Literal["line", "band", "mark", "upright", "range"] = "line"
     dashes: tuple[float, ...] = ()
 
 
@@ -82,6 +85,7 @@ class Canvas:
     def __init__(self, axes: "Axes") -> None:
         self.axes = axes
         self._keys: list[Key] = []
+        self._names: list[tuple[str, float]] = []
 
     def line(self, key: Key, x: Floats, y: Floats, steps: bool = False, dots: bool = False) -> None:
         if known := np.count_nonzero(np.isfinite(y)):
@@ -112,6 +116,34 @@ class Canvas:
         if len(x):
             self._keys.append(Key(label, "bad", "mark"))
             self.axes.plot(x, y, "v", color=_PLACEHOLDERS["bad"], markersize=4, clip_on=False)
+
+    def uprights(self, key: Key, positions: Sequence[float]) -> None:
+        """Vertical lines."""
+        if positions:
+            self._keys.append(key)
+            self.axes.vlines(
+                positions,
+                0,
+                1,
+                transform=self.axes.get_xaxis_transform(),
+                color=_PLACEHOLDERS[key.colour],
+                linewidth=0.5 if key.colour == "muted" else 1.0,
+                linestyle=(0, key.dashes) if key.dashes else "-",
+                zorder=1,
+            )
+
+    def interval(self, label: str, lower: float, middle: float, upper: float, y: float) -> None:
+        """A horizontal bar, with a dot."""
+        self._keys.append(Key(label, "good", "range"))
+        colour = _PLACEHOLDERS["good"]
+        self.axes.plot([lower, upper], [y, y], color=colour, linewidth=3, solid_capstyle="butt")
+        self.axes.plot([middle], [y], "o", color=colour, markersize=6)
+
+    def names(self, names: Sequence[tuple[str, float]]) -> None:
+        """Above the plot, each from its position on. Where two would overlap, the first is kept."""
+        if names:
+            self._names += names
+            self.axes.set_position((_LEFT, _BOTTOM, _ACROSS, _UP - 0.06))
 
     def x_axis(self, label: str, start: float, end: float, whole: bool = False) -> None:
         self.axes.set_xlabel(label)
@@ -146,8 +178,27 @@ class Canvas:
             inside = inside.replace(f": {placeholder}", f": var(--{name})")
         inside = re.sub(r"(?<=\d\.\d\d)\d{4}(?=\s)", "", inside)
         inside = re.sub(r"\s+", " ", inside)
+        inside += "".join(self._name_elements())
         svg = f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" aria-hidden="true">{inside}</svg>'
         return Chart(title, caption, svg, tuple(self._keys))
+
+    def _name_elements(self) -> Iterator[str]:
+        # Users' text does not pass through matplotlib, whose fonts lack most scripts.
+        start, end = self.axes.get_xlim()
+        taken: list[tuple[float, float]] = []
+        for name, position in self._names:
+            if len(name) > _NAME_LENGTH:
+                name = f"{name[:7]}…{name[-7:]}"
+            width = _LETTER_WIDTH * (len(name) if name.isascii() else 1.5 * len(name))
+            at = _WIDTH * (_LEFT + _ACROSS * (position - start) / (end - start))
+            left = at if at + width <= _WIDTH + 8 else at - width
+            if all(left + width + 3 < low or left > high + 3 for low, high in taken):
+                taken.append((left, left + width))
+                anchor = "start" if left == at else "end"
+                yield (
+                    f'<text x="{at:.1f}" y="15" text-anchor="{anchor}" '
+                    f'style="fill: var(--muted)">{html.escape(name)}</text>'
+                )
 
 
 @contextmanager
@@ -158,7 +209,7 @@ def canvas(salt: str) -> Iterator[Canvas]:
 
     with style.context(["default", _STYLE | {"svg.hashsalt": salt}]):
         figure = Figure(figsize=(_WIDTH / 72, _HEIGHT / 72), frameon=False)
-        yield Canvas(figure.add_axes((0.135, 0.18, 0.83, 0.79), facecolor="none"))
+        yield Canvas(figure.add_axes((_LEFT, _BOTTOM, _ACROSS, _UP), facecolor="none"))
 
 
 def _tick(value: float) -> str:

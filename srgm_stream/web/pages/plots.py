@@ -1,6 +1,5 @@
 """What each plot of a campaign shows. Drawing is slow, so the daemon leaves it to a worker."""
 
-import math
 from collections.abc import Callable
 from functools import cache
 
@@ -18,6 +17,9 @@ _FIT_STYLES: tuple[tuple[Colour, tuple[float, ...]], ...] = (
     ("second", (4, 3)),
     ("third", (1.5, 2)),
 )
+_MOST_BUILDS = 30
+_FAN_REACH = 5
+"""The MTBF plot ends by this multiple of the test time so far, so that the past stays legible."""
 _DOTS = (3, 2)
 _RATIOS = np.outer(10.0 ** np.arange(-6, 7), (1, 3)).ravel()
 _DURATIONS = np.concatenate(
@@ -32,14 +34,22 @@ _DURATIONS = np.concatenate(
 def draw(snapshot: Snapshot, evidence: Evidence) -> Drawing:
     """Every plot for which there is data. If one fails, the others are still drawn."""
     replay = cache(lambda: series.replay(evidence))
+    failed = snapshot.test_time and snapshot.failures
+    repeats = failed and any(fault.failures > 1 for fault in snapshot.faults.top)
     plots: tuple[tuple[str, object, Callable[[Canvas], str]], ...] = (
+        ("Cumulative failures", repeats, lambda plot: _every_failure(plot, snapshot, evidence)),
         (
             "Cumulative failures",
-            snapshot.test_time and snapshot.failures,
-            lambda plot: _failures(plot, snapshot, evidence),
+            failed and not repeats,
+            lambda plot: _growth(plot, snapshot, evidence, "failures"),
         ),
-        ("MTBF", snapshot.test_time, lambda plot: _mtbf(plot, replay(), evidence)),
-        ("Trend θ", snapshot.trend.theta is not None, lambda plot: _trend(plot, replay())),
+        ("MTBF", snapshot.test_time, lambda plot: _mtbf(plot, snapshot, evidence, replay())),
+        ("New faults", repeats, lambda plot: _growth(plot, snapshot, evidence, "new faults")),
+        (
+            "Trend θ",
+            snapshot.trend.theta is not None,
+            lambda plot: _trend(plot, snapshot, evidence, replay()),
+        ),
         (
             "Sequential θ",
             snapshot.sequential.theta is not None,
@@ -59,51 +69,98 @@ def draw(snapshot: Snapshot, evidence: Evidence) -> Drawing:
     return Drawing(evidence.events, tuple(charts), tuple(problems))
 
 
-def _failures(plot: Canvas, snapshot: Snapshot, evidence: Evidence) -> str:
-    growth = series.growth(snapshot, evidence)
+def _every_failure(plot: Canvas, snapshot: Snapshot, evidence: Evidence) -> str:
+    times, seen = series.cumulative(evidence.history(repeats=True))
+    unit = _time_axis(plot, times[-1])
+    plot.line(Key("Seen", "ink"), times / unit, seen, steps=True)
+    _mark_builds(plot, snapshot, evidence, lambda time: time / unit)
+    plot.y_axis(0, 1.05 * max(seen[-1], 1), whole=True)
+    return "Repeats of known faults included. A steep stretch is a time of frequent failures."
+
+
+def _growth(plot: Canvas, snapshot: Snapshot, evidence: Evidence, counted: str) -> str:
+    growth, lack = series.growth(snapshot, evidence), snapshot.comparison.lack_of_fit
     seen = max(float(growth.seen[-1]), 1.0)
     unit = _time_axis(plot, growth.ahead[-1] if growth.fits else growth.times[-1])
     plot.line(Key("Seen", "ink"), growth.times / unit, growth.seen, steps=True)
     for (name, curve), (colour, dashes) in zip(growth.fits.items(), _FIT_STYLES, strict=False):
-        plot.line(Key(name, colour, dashes=dashes), growth.fit_times / unit, curve)
+        label = f"{name}, which misses least" if lack else name
+        plot.line(Key(label, colour, dashes=dashes), growth.fit_times / unit, curve)
     top = max((seen, *(curve[-1] for curve in growth.fits.values())))
     if growth.band is not None:
         level = 2 * evidence.settings.release.confidence - 1
         plot.band(f"{100 * level:g}% forecast", growth.ahead / unit, *growth.band)
         top = max(top, growth.band[1][-1])
+    _mark_builds(plot, snapshot, evidence, lambda time: time / unit)
     plot.y_axis(0, 1.05 * min(top, 3 * seen), whole=True)
-    caption = "A curve that flattens means that failures are getting rarer."
+    caption = f"A curve that flattens means that {counted} are getting rarer."
+    if lack:
+        caption = f"{lack.reason} So no forecast is drawn."
+    if counted != "failures":
+        return f"Each fault's first failure only. {caption}"
     if growth.seen[-1] < snapshot.failures:
-        caption += " Repeats of a known fault, and failures at time zero, are left out."
+        caption += " Failures at time zero are left out."
     return caption
 
 
-def _mtbf(plot: Canvas, replay: series.Replay, evidence: Evidence) -> str:
-    settings, release = evidence.settings, evidence.settings.release
-    times = replay.times / _time_axis(plot, replay.times[-1])
+def _mtbf(plot: Canvas, snapshot: Snapshot, evidence: Evidence, replay: series.Replay) -> str:
+    outlook, now = snapshot.outlook, replay.times[-1]
+    fan = outlook.fan
+    end = max(now, min(fan.test_time[-1], _FAN_REACH * now)) if fan else now
+    unit = _time_axis(plot, end)
+    times = replay.times / unit
     plot.line(Key("Forecast", "first"), times, replay.mtbf)
     plot.line(_bound(evidence), times, replay.mtbf_lower)
-    targets = {"Target": release.mtbf or 0.0}
-    if release.reliability is not None:
-        targets["Reliability target"] = -settings.mission_time / math.log(release.reliability)
-    label, target = max(targets.items(), key=lambda entry: entry[1])
+    target = evidence.settings.mtbf_target() or 0.0
     if target:
+        label = "Target" if target == evidence.settings.release.mtbf else "Reliability target"
         plot.level(f"{label}, {format_duration(target)}", target)
     plot.marks("Decay", times[replay.decay], replay.mtbf[replay.decay])
+    _mark_builds(plot, snapshot, evidence, lambda time: time / unit)
     values = np.concatenate((replay.mtbf, replay.mtbf_lower, [target]))
+    caption = "As estimated at each moment, from the failures just before it."
+    if fan:
+        ahead = np.array(fan.test_time) / unit
+        plot.line(Key("Outlook", "first", dashes=(1.5, 2)), ahead, np.array(fan.mtbf))
+        plot.band("Its 80% interval", ahead, np.array(fan.mtbf_lower), np.array(fan.mtbf_upper))
+        values = np.concatenate((values, fan.mtbf))
+        caption += " The fan is what the growth models expect."
+    if fan and outlook.test_time and outlook.test_time_lower:
+        ready = (outlook.test_time_lower, outlook.test_time, outlook.test_time_upper or 2 * end)
+        lower, median, upper = (time / unit for time in ready)
+        plot.interval("Expected ready, 80% interval", lower, median, upper, target)
     plot.log_y_axis(_DURATIONS, values, format_duration)
-    return "A target is judged by the lower bound, not the forecast."
+    return caption
 
 
-def _trend(plot: Canvas, replay: series.Replay) -> str:
+def _trend(plot: Canvas, snapshot: Snapshot, evidence: Evidence, replay: series.Replay) -> str:
     failures, theta = replay.failures, replay.trend_theta.clip(_RATIOS[0], _RATIOS[-1])
     plot.x_axis("Failures", 0, failures[-1], whole=True)
     plot.line(Key("θ", "first"), failures, theta)
     plot.band("Interval", failures, replay.trend_lower, replay.trend_upper)
     plot.level("1, no change", 1)
     plot.marks("Decay", failures[replay.decay], theta[replay.decay])
+    _mark_builds(
+        plot,
+        snapshot,
+        evidence,
+        lambda time: float(np.interp(time, replay.times, failures, left=0)),
+    )
     plot.log_y_axis(_RATIOS, np.append(theta, (0.3, 3)), number)
     return "Recent MTBF over earlier MTBF. Decay is when the whole interval falls below 1."
+
+
+def _mark_builds(
+    plot: Canvas, snapshot: Snapshot, evidence: Evidence, position: Callable[[float], float]
+) -> None:
+    """Where the latest builds began, and any decay. `position` places a test time on the axis."""
+    onset = snapshot.trend.onset
+    builds = [(name, position(start)) for name, start in reversed(evidence.builds[-_MOST_BUILDS:])]
+    label = "Build" if len(builds) == len(evidence.builds) else f"Last {len(builds)} builds"
+    plot.uprights(Key(label, "muted", "upright", (1, 2)), [start for _, start in builds])
+    plot.names(sorted(builds, key=lambda build: not onset or build[0] != onset.build))
+    if onset:
+        plot.uprights(Key("Onset", "bad", "upright"), [position(onset.test_time)])
 
 
 def _sequential(plot: Canvas, replay: series.Replay) -> str:
@@ -127,6 +184,7 @@ def _pass_rate(plot: Canvas, evidence: Evidence) -> str:
     target = 100 * (evidence.settings.release.pass_rate or 0)
     if target:
         plot.level(f"Target, {target:g}%", target)
+    plot.names([(evidence.stages[int(each) - 1], each) for each in numbers[::-1]])
     plot.marks("Decay", numbers[stages.decay], rates[stages.decay])
     room = 100 - np.nanmin(np.append(lower, (target or 100, 99.9)))
     plot.y_axis(100 - 1.06 * room, 100 + 0.04 * room, suffix="%")

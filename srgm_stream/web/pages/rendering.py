@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from srgm_stream.durations import format_duration
-from srgm_stream.release import wording
+from srgm_stream.release import tables, wording
 from srgm_stream.version import VERSION
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _environment() -> "Environment":
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(version=VERSION, wording=wording)
+    environment.globals.update(version=VERSION, tables=tables, wording=wording)
     environment.filters.update(
         duration=format_duration,
         counted=wording.counted,

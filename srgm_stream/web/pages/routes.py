@@ -2,16 +2,18 @@
 
 import asyncio
 from collections import Counter
+from dataclasses import replace
 from importlib.resources import files
 
 from aiohttp import web
 
-from srgm_stream.release.wording import standing, worst_first
+from srgm_stream.errors import ArgumentError
+from srgm_stream.release.wording import status
+from srgm_stream.web.listing import Listing
 from srgm_stream.web.pages.plot_cache import PlotCache
 from srgm_stream.web.pages.rendering import render
 from srgm_stream.web.view import DaemonView, Overview
 
-MOST_LISTED = 200
 _REJECTIONS_SHOWN = 10
 
 
@@ -36,11 +38,19 @@ def page_routes(daemon: DaemonView, plot_cache: PlotCache) -> web.RouteTableDef:
 
     @routes.get("/")
     async def campaigns(request: web.Request) -> web.Response:
+        try:
+            listing = Listing.parse(request.query) or Listing()
+        except ArgumentError as error:
+            raise web.HTTPBadRequest(text=f"{error}\n") from None
         overview = await loaded()
-        snapshots = sorted((view.snapshot for view in overview.campaigns.values()), key=worst_first)
-        listed = snapshots if "all" in request.query else snapshots[:MOST_LISTED]
-        tally = Counter(map(standing, snapshots))
-        return await page("campaigns.html", overview, listed=listed, tally=tally)
+        views = list(overview.campaigns.values())
+        if "all" in request.query:
+            listing = replace(listing, limit=len(views) or 1)
+        listed, total = await asyncio.to_thread(listing.page, views)
+        tally = Counter(status(view.snapshot) for view in listing.search(views))
+        return await page(
+            "campaigns.html", overview, listing=listing, listed=listed, total=total, tally=tally
+        )
 
     @routes.get("/campaign")
     async def campaign(request: web.Request) -> web.Response:

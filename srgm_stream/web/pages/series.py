@@ -9,6 +9,7 @@ from srgm_stream.campaign.evidence import Evidence
 from srgm_stream.campaign.online import Online
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.base import Fits
+from srgm_stream.models.batch.history import History
 from srgm_stream.models.batch.registry import forecast_band, mean_curve
 from srgm_stream.models.online.stages import WINDOW, pass_rate_lower, stage_decay
 from srgm_stream.release.snapshot import Snapshot
@@ -24,7 +25,7 @@ Flags = NDArray[np.bool_]
 
 @dataclass(frozen=True, slots=True)
 class Growth:
-    """Cumulative failures: seen, fitted and forecast."""
+    """Cumulative new faults: seen, fitted and forecast."""
 
     times: Floats
     seen: Floats
@@ -60,21 +61,28 @@ class Stages:
     decay: Flags
 
 
-def growth(snapshot: Snapshot, evidence: Evidence) -> Growth:
-    history = evidence.history()
-    now = history.total_time
+def cumulative(history: History) -> tuple[Floats, Floats]:
+    """Test times from 0 to the present, and the failures seen by each."""
     kept = _sample(history.ends)
-    times = np.concatenate(([0.0], history.ends[kept], [now]))
-    seen = np.concatenate(([0.0], history.counts.cumsum()[kept], [history.counts.sum()]))
-    ahead = np.linspace(now, now * (1 + _AHEAD), 16)
+    times = np.concatenate(([0.0], history.ends[kept], [history.total_time]))
+    return times, np.concatenate(([0.0], history.counts.cumsum()[kept], [history.counts.sum()]))
+
+
+def growth(snapshot: Snapshot, evidence: Evidence) -> Growth:
+    """Where no model fits there is no forecast, and only the closest curve, up to the present."""
+    history, misfit = evidence.history(), snapshot.comparison.lack_of_fit is not None
+    now = history.total_time
+    times, seen = cumulative(history)
+    ahead = np.linspace(now, now * (1 + _AHEAD), 1 if misfit else 16)
     fit_times = np.append(np.linspace(0.0, now, 100)[1:-1], ahead)
     curves = {
         name: curve
-        for name in snapshot.comparison.ranking[:_BEST_FITS]
+        for name in snapshot.comparison.ranking[: 1 if misfit else _BEST_FITS]
         if (curve := mean_curve(name, snapshot.models[name], history, fit_times)) is not None
     }
     fits = Fits(models=snapshot.models, comparison=snapshot.comparison)
-    band = forecast_band(fits, history, ahead, evidence.settings.release.confidence)
+    confidence = evidence.settings.release.confidence
+    band = None if misfit else forecast_band(fits, history, ahead, confidence)
     return Growth(times, seen, fit_times, curves, ahead, band)
 
 

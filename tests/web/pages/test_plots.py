@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from html import escape
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from srgm_stream.web.pages.plots import draw
 from tests.support.campaigns import NOON, fed, gaps, quiet, trials
 
 TIMED = ["Cumulative failures", "MTBF", "Trend θ", "Sequential θ"]
+REPEATS = [*TIMED[:2], "New faults", *TIMED[2:]]
 
 
 def drawn(events, **campaign_settings):
@@ -107,7 +109,7 @@ def test_a_reliability_target_is_drawn_as_the_mtbf_that_it_needs():
         ([trials("only", 0, 3)], ["Pass rate by stage"]),
         ([trials("a", 0, 1, id="x"), {"type": "retract", "target": "x"}], ["Pass rate by stage"]),
         ([{"type": "counts", "interval": "1d", "failures": n} for n in (40, 22, 9, 0, 2)], TIMED),
-        ([{"timestamp": NOON + 60 * (i // 3), "fault": f"f{i % 4}"} for i in range(40)], TIMED),
+        ([{"timestamp": NOON + 60 * (i // 3), "fault": f"f{i % 4}"} for i in range(40)], REPEATS),
     ],
 )
 def test_a_campaign_gets_the_plots_that_it_has_data_for(events, titles):
@@ -117,7 +119,7 @@ def test_a_campaign_gets_the_plots_that_it_has_data_for(events, titles):
 @settings(max_examples=10)
 @given(st.lists(st.sampled_from([0, 1e-9, 1, 3600, 1e9]), min_size=1, max_size=12))
 def test_any_gaps_can_be_drawn(intervals):
-    campaign = fed({"interval": interval} for interval in intervals)
+    campaign = fed(({"interval": interval} for interval in intervals), max_time_jump=1e12)
     drawing = draw(campaign.snapshot(), campaign.evidence())
     assert drawing.problems == ()
     assert not any(re.search(r"\b(nan|inf)\b", chart.svg) for chart in drawing.charts)
@@ -129,3 +131,27 @@ def test_a_plot_that_fails_says_so_and_leaves_the_others():
     assert [chart.title for chart in drawing.charts] == ["MTBF"]
     (problem,) = drawing.problems
     assert problem.startswith("Pass rate by stage could not be drawn")
+
+
+def y_ticks(chart):
+    return [float(text) for text in re.findall(r"text-anchor: end[^>]*>([\d.]+)<", chart.svg)]
+
+
+def test_repeats_get_a_plot_that_reaches_every_failure_beside_that_of_new_faults():
+    charts = drawn({"interval": 60, "fault": f"f{i % 4}"} for i in range(121))
+    assert max(y_ticks(charts["Cumulative failures"])) >= 100
+    assert max(y_ticks(charts["New faults"])) <= 5
+
+
+def test_builds_and_the_onset_are_marked_and_any_name_is_text():
+    name = "<b>日本$x^$"
+    charts = drawn([*gaps(60, 3600, build="1.0"), *gaps(25, 60, build=name)])
+    for title in TIMED[:3]:
+        assert {"Build", "Onset"} <= set(legend(charts[title]))
+        assert re.findall(r'y="15"[^>]*>([^<]*)<', charts[title].svg) == [escape(name), "1.0"]
+
+
+def test_a_stepped_history_gets_no_forecast():
+    chart = drawn([*gaps(60, 3600), *gaps(80, 60, seed=1), *gaps(60, 3600, seed=2)])[TIMED[0]]
+    assert "No model fits" in chart.caption
+    assert not any("forecast" in label for label in legend(chart))

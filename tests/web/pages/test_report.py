@@ -25,7 +25,11 @@ def test_analyze_writes_one_file_that_needs_no_other(tmp_path):
     assert result.returncode == 0, result.stderr
     html = (tmp_path / "o.html").read_text(encoding="utf-8")
 
-    assert html.index(">Not ready<") < html.index("Cumulative failures") < html.index(">Models<")
+    assert (
+        html.index(">Not ready<")
+        < html.index("Cumulative failures")
+        < html.index(">Growth models<")
+    )
     assert html.count('role="img"') == 4
     assert f"srgm-stream {VERSION}" in html
     assert "<code>soak.jsonl</code>" in html
@@ -58,14 +62,16 @@ def test_campaigns_come_worst_first():
     ("release", "sentence"),
     [
         ({"mtbf": 1}, "Every release target is met, and there is no sign of decay."),
-        ({"mtbf": 1, "pass_rate": 0.9}, "The target for pass rate is not met."),
-        ({"mtbf": 99, "pass_rate": 0.9}, "The targets for MTBF and pass rate are not met."),
-        ({"mtbf": 1, "max_remaining_faults": 3}, "The target for faults left is not yet decided."),
+        ({"mtbf": 1, "pass_rate": 0.9}, "The target for pass rate is not met in stage 1."),
+        ({"mtbf": 99, "pass_rate": 0.9}, "The target for MTBF is not met."),
+        ({"mtbf": 1, "max_remaining_faults": 3}, "Remaining faults are unknown until the models"),
     ],
 )
 def test_the_verdicts_sentence_names_the_targets_in_the_way(release, sentence):
     pair = campaign("a", [quiet(9), trials("1", 5, 5)], release=release)
-    assert f'class="sentence">{sentence}<' in render_report([pair], ["-"], 0)
+    html = render_report([pair], ["-"], 0)
+    assert f'class="sentence">{sentence}' in html
+    assert html.count("✕ Fail") == sum(c.passed is False for c in pair[0].readiness.checks.values())
 
 
 def test_names_of_campaigns_stages_and_files_stay_text():

@@ -5,19 +5,15 @@ import sys
 from html import unescape
 from pathlib import Path
 
-import aiohttp
 import pytest
 
 from srgm_stream import Campaign
-from srgm_stream.settings import Settings
-from srgm_stream.web.access import Access
+from srgm_stream.web.listing import DEFAULT_LIMIT
 from srgm_stream.web.pages import plot_cache
-from srgm_stream.web.pages import routes as pages
-from srgm_stream.web.server import serving
-from srgm_stream.web.view import CampaignView, Overview, RefitTotals
 from srgm_stream.worker import Worker
 from tests.support.campaigns import NOON, fed, gaps, quiet, trials
 from tests.support.daemon import Daemon, append
+from tests.web.bench import Bench, fetch
 
 TARGETS = """
 release.mtbf = "1h"
@@ -27,6 +23,10 @@ campaigns.stale.max_silence = "1h"
 
 def link_texts(html):
     return [unescape(name) for name in re.findall(r'href="campaign\?[^"]*"><bdi>(.*?)<', html)]
+
+
+def text_of(html):
+    return " ".join(unescape(re.sub(r"<[^>]*>", "", html)).split())
 
 
 def examples(html):
@@ -54,7 +54,7 @@ def daemon(tmp_path_factory):
 def test_the_list_is_worst_first(daemon):
     html = daemon.get("/")[1]
     assert link_texts(html) == ["e-decay", "d-not-ready", "c-empty", "stale", "b-ready", "a-ended"]
-    assert "1 decaying · 1 not ready · 2 unknown · 1 ready · 1 ended" in html
+    assert "1 decaying · 1 not ready · 2 unknown · 1 ready · 1 ended" in text_of(html)
 
 
 def test_a_page_gives_the_verdict_and_each_check_as_the_api_does(daemon):
@@ -66,7 +66,8 @@ def test_a_page_gives_the_verdict_and_each_check_as_the_api_does(daemon):
 
 def test_a_withheld_verdict_is_not_shown_although_its_checks_pass(daemon):
     html = daemon.get("/campaign?name=stale")[1]
-    assert "which meets the target" in html
+    assert "✓ Pass" in html
+    assert daemon.campaign("stale")["readiness"]["checks"]["mtbf"]["reason"] in html
     assert '">Unknown</span>' in html
     assert 'class="sentence">The feed is stale' in html
 
@@ -94,39 +95,6 @@ def test_the_daemon_serves_plots_without_loading_matplotlib(daemon):
     assert "matplotlib" not in libraries
 
 
-class Bench:
-    """A daemon of campaigns that the test feeds itself. It counts the copies taken."""
-
-    def __init__(self, campaigns, store_problem=None):
-        self.campaigns, self.store_problem = campaigns, store_problem
-        self.copies = 0
-
-    def view(self, name):
-        return CampaignView(self.campaigns[name].snapshot(), None, None, *[False] * 5)
-
-    async def overview(self, campaign=None):
-        if self.campaigns is None:
-            return None
-        views = {name: self.view(name) for name in self.campaigns}
-        return Overview(NOON, views, 0, {}, 0, 0, (), self.store_problem, RefitTotals())
-
-    def rejections(self):
-        return []
-
-    def evidence(self, campaign):
-        self.copies += 1
-        return self.campaigns[campaign].evidence()
-
-
-async def fetch(daemon, path="/"):
-    async with (
-        serving(daemon, "127.0.0.1:0", Access(Settings())) as url,
-        aiohttp.ClientSession() as session,
-        session.get(url + path) as response,
-    ):
-        return response, await response.text()
-
-
 def named(count):
     return {f"c{i}": Campaign(f"c{i}") for i in range(count)}
 
@@ -150,9 +118,9 @@ async def test_the_daemons_problems_are_shown():
 
 
 async def test_a_long_list_shows_the_worst_and_offers_the_rest():
-    campaigns = named(pages.MOST_LISTED + 4) | {"c": fed([quiet(1)], release={"mtbf": 60})}
+    campaigns = named(DEFAULT_LIMIT + 4) | {"c": fed([quiet(1)], release={"mtbf": 60})}
     html = (await fetch(Bench(campaigns)))[1]
-    assert (link_texts(html)[0], len(link_texts(html))) == ("c", pages.MOST_LISTED)
+    assert (link_texts(html)[0], len(link_texts(html))) == ("c", DEFAULT_LIMIT)
     assert 'href="?all"' in html
     assert len(link_texts((await fetch(Bench(campaigns), "/?all"))[1])) == len(campaigns)
 

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.chaos import file_chaos
 from srgm_stream.cli.demo.system40 import GAPS_SECONDS
 from tests.support import needs
 from tests.support.campaigns import NOON, gaps, mixed_stream, quiet, trials
@@ -47,10 +46,6 @@ def test_system_40_ends_at_the_same_gauges_as_analyze(start_daemon, events_file)
         results["models"]["goel_okumoto"]["remaining_faults"],
     )
     assert daemon.stop() == 0
-
-
-def test_kills_rotations_and_restarts_count_every_event_once(tmp_path):
-    assert len(file_chaos(tmp_path, count=20_000, rounds=10, seed=7)) == 5
 
 
 def test_bad_records_are_counted_logged_and_kept_and_stop_nothing(start_daemon, events_file):

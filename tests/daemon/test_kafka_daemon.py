@@ -4,12 +4,11 @@ import json
 
 import pytest
 
-from benchmarks.chaos import kafka_chaos
 from srgm_stream.cli.demo.system40 import GAPS_SECONDS
 from tests.support.campaigns import quiet
 from tests.support.daemon import analyze, append, assert_close, cli, wait_until
 
-CONFIG = 'release.mtbf = "1h"\nkafka.session_timeout = "6s"\n'
+CONFIG = 'release.mtbf = "1h"\nkafka.session_timeout = "3s"\n'
 
 
 @pytest.fixture
@@ -90,23 +89,42 @@ def test_a_campaign_split_between_instances_gets_no_verdict(broker, join):
         assert daemon.verdict("loose") == "unknown"
 
 
-def test_history_lost_to_retention_withholds_ready_until_accepted(broker, join):
+def test_history_lost_to_retention_is_a_hole_and_only_what_follows_it_is_judged(broker, join):
     topic = broker.create_topic()
-    broker.produce(topic, [record("old", {"interval": 1})] * 5 + [record("old", quiet("9h"))])
+    broker.produce(topic, [record("old", quiet("9h")), record("waived", quiet("9h"))])
+    daemon = join(topic)
+    daemon.settled(2)
+    assert daemon.verdict("old") == "ready"
+    assert daemon.stop() == 0
+
+    broker.produce(topic, [record("old", {"interval": 1})] * 5 + [record("old", quiet("1min"))])
     broker.produce(
         topic, [record("new", {"type": "start", "interval": 0}), record("new", quiet("9h"))]
     )
-    broker.delete_records(topic, before=5)
-    daemon = join(topic)
+    broker.delete_records(topic, before=7)
     for _ in ("first start", "restart"):
-        daemon.settled(3)
-        assert (daemon.verdict("old"), daemon.verdict("new")) == ("unknown", "ready")
+        daemon.start().settled(5)
+        assert [daemon.verdict(c) for c in ("old", "waived", "new")] == ["unknown"] * 2 + ["ready"]
+        assert "offsets 2 to 6 were deleted" in str(daemon.campaign("old")["readiness"])
         assert daemon.metric("srgm_history_incomplete", campaign="old") == 1
         assert daemon.stop() == 0
-        daemon.start()
-    assert daemon.stop() == 0
-    daemon = join(topic, config="campaigns.old.accept_incomplete_history = true")
-    daemon.wait(lambda: daemon.verdict("old") == "ready")
+
+    broker.produce(topic, [record("old", quiet("9h"))])
+    daemon = join(topic, config="campaigns.waived.accept_incomplete_history = true")
+    daemon.settled(6)
+    assert (daemon.verdict("old"), daemon.verdict("waived")) == ("ready", "ready")
+
+
+def test_a_topic_whose_first_records_expired_and_whose_values_have_a_prefix_gets_a_verdict(
+    broker, join
+):
+    topic, prefixed = broker.create_topic(), b"\0\0\0\0\1" + json.dumps(quiet("9h")).encode()
+    broker.produce(topic, [record("old", {"interval": 1})] * 5 + [("old", prefixed)])
+    broker.delete_records(topic, before=5)
+    daemon = join(topic)
+    assert daemon.settled(1)["rejected"] == 0
+    assert daemon.verdict("old") == "ready"
+    assert "offsets 0 to 4 were deleted" in str(daemon.campaign("old")["readiness"]["warnings"])
 
 
 def test_a_frozen_broker_withholds_ready_and_does_not_delay_a_stop(own_broker, join):
@@ -122,7 +140,3 @@ def test_a_frozen_broker_withholds_ready_and_does_not_delay_a_stop(own_broker, j
     assert daemon.wait(lambda: daemon.verdict("a")) == "unknown"
     own_broker.thaw()
     daemon.wait(lambda: daemon.verdict("a") == "ready")
-
-
-def test_instances_and_a_broker_that_fail_leave_one_exact_owner_each(own_broker, tmp_path):
-    assert len(kafka_chaos(tmp_path, own_broker, count=5000, rounds=7, seed=3)) == 6

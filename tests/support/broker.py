@@ -25,7 +25,9 @@ from pathlib import Path
 import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic, RecordsToDelete
+from aiokafka.conn import create_conn
 from aiokafka.errors import KafkaError, for_code
+from aiokafka.protocol.metadata import MetadataRequest
 
 from srgm_stream.settings.kafka import KafkaSettings
 from tests.support import needs
@@ -109,15 +111,6 @@ class Cluster:
         """How many the topic has, or 0 if there is no such topic."""
         topics = self._admin(lambda admin: admin.describe_topics())
         return sum(len(topic["partitions"]) for topic in topics if topic["topic"] == name)
-
-    def replicas_of(self, name):
-        """Each partition's leader and in-sync replicas, by node id."""
-        (topic,) = [
-            topic
-            for topic in self._admin(lambda admin: admin.describe_topics())
-            if topic["topic"] == name
-        ]
-        return {each["partition"]: (each["leader"], each["isr"]) for each in topic["partitions"]}
 
     def delete_records(self, topic, before, partition=0):
         """Do what retention does."""
@@ -252,14 +245,28 @@ class Broker(Cluster):
         """Until it exits."""
         return self._process.wait()
 
+    def listed_nodes(self):
+        """The brokers that this one, and no other, lists as alive."""
+        return {node for node, *_ in self._metadata([]).brokers}
+
+    def replicas_in_sync(self, topic):
+        """How many each partition has, according to this broker."""
+        return [len(isr) for _, _, _, _, isr, *_ in self._metadata([topic]).topics[0][-1]]
+
+    def _metadata(self, topics):
+        async def ask():
+            connection = await create_conn("127.0.0.1", self._ports["PLAINTEXT"])
+            with contextlib.closing(connection):
+                return await connection.send(MetadataRequest(topics, False))
+
+        return _block_on(ask())
+
     def _answers(self):
         if self._process.poll() is not None:
             log = (self.folder / "broker.log").read_text()
             raise RuntimeError(f"Kafka exited:\n{log[-4000:]}")
         try:
-            socket.create_connection(("127.0.0.1", self._ports["PLAINTEXT"]), timeout=1).close()
-            brokers = self._admin(lambda admin: admin.describe_cluster())["brokers"]
-            return self.node in [each["node_id"] for each in brokers]
+            return self.node in self.listed_nodes()
         except (OSError, KafkaError):
             return False
 
@@ -399,7 +406,9 @@ class ThreeBrokers(Cluster):
             each.stop()
 
     def wait_until_in_sync(self, topic):
-        self._wait_for(lambda: all(len(isr) == 3 for _, isr in self.replicas_of(topic).values()))
+        for name in topic, "__consumer_offsets", "__transaction_state":
+            for each in self.brokers:
+                self._wait_for(lambda e=each, n=name: set(e.replicas_in_sync(n)) <= {3})
 
 
 @pytest.fixture(scope="session")

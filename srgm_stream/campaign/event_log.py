@@ -275,6 +275,7 @@ class EventLog:
     def _apply(self, event: Event, at: float | None, id: int, received: float) -> None:
         """The effects of the rarer types, beyond their row."""
         summary, timeline, kind = self.summary, self.timeline, event.type
+        of_one_rig = self._rig_clocks and event.rig is not None
         if kind == "trials":
             summary.stages.add(event, summary.events, id)
         elif kind == "counts":
@@ -288,12 +289,13 @@ class EventLog:
             at = timeline.latest if at is None else at
             summary.fixes.add(event, fault, summary.builds, at, date, summary.events, id)
         elif kind == "end":
-            summary.ended_at = received
+            if not of_one_rig:
+                summary.ended_at = received
             if at is None and summary.wall:  # The clock stops at the last moment known.
                 rig = summary.rigs.find(event.rig or "")
                 row = pack_row(timeline.latest, math.nan, 0, 0, summary.events, 0, 0, rig, 0, PAUSE)
                 timeline.append(timeline.latest, row)
-        elif at is not None and at >= summary.switched_at:
+        elif at is not None and at >= summary.switched_at and not (of_one_rig and kind == "pause"):
             summary.paused, summary.switched_at = kind == "pause", at
             if not summary.paused and at >= timeline.latest:
                 summary.ended_at = None

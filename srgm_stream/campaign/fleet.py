@@ -11,13 +11,16 @@ from functools import lru_cache
 from itertools import product
 from typing import Generic, TypeVar
 
+from msgspec.structs import replace
+
 from srgm_stream.campaign.caveats import REFUSED, key_for_id
 from srgm_stream.campaign.engine import Engine
 from srgm_stream.durations import SECONDS
 from srgm_stream.errors import EventError, InputError, SettingsError
-from srgm_stream.events import Caveat, Event, EventData, canonical_name, decode_event, remains
+from srgm_stream.events import Caveat, Event, EventData, decode_event, remains
+from srgm_stream.events.event import MAX_CAVEAT_LENGTH
 from srgm_stream.events.fields import as_duration, as_timestamp
-from srgm_stream.events.rejected import Remains
+from srgm_stream.events.rejected import Remains, campaign_name
 from srgm_stream.events.version_1 import as_first_read
 from srgm_stream.settings import Settings
 
@@ -100,8 +103,10 @@ class Fleet(Generic[Member]):
 
     def note(self, caveat: Caveat, stream: str = "") -> None:
         """Give a caveat to its campaign, or to all that the stream has fed."""
+        caveat = replace(caveat, cause=_storable(caveat.cause), key=_storable(caveat.key))
         if caveat.campaign is not None:
-            self._note_for(canonical_name(caveat.campaign), caveat)
+            if name := campaign_name(caveat.campaign):
+                self._note_for(name, caveat)
         elif not self.streams[stream]:
             self._keep_waiting(STREAM + stream, caveat)
         else:
@@ -124,7 +129,7 @@ class Fleet(Generic[Member]):
         crowded_out = isinstance(error, EventError) and error.reason == "too_many_campaigns"
         if not found.may_be_failure and not crowded_out:
             return
-        name = found.campaign or (key and canonical_name(key))
+        name = found.campaign or campaign_name(key)
         if not name and found.is_object and (default in fed or crowded_out):
             name = default
         if not name and len(fed) == 1:
@@ -191,8 +196,7 @@ class Fleet(Generic[Member]):
             return None
         if campaign and id and campaign.log.content(id):
             return None  # The failure with this id has been counted.
-        said = str(error)[:300].encode(errors="backslashreplace").decode()
-        cause = f"A record that may be a failure was rejected ({said})."
+        cause = f"A record that may be a failure was rejected ({str(error)[:300]})."
         if id:
             cause += " Sent again, mended, with the same id, it closes this hole."
         at = self._reading(found, campaign) if campaign else None
@@ -242,6 +246,11 @@ class Fleet(Generic[Member]):
         except SettingsError as error:
             # Tables that are each valid can still conflict where their patterns overlap.
             raise EventError("invalid_field", f"campaign: its settings conflict: {error}") from None
+
+
+def _storable(text: str) -> str:
+    """Valid UTF-8 even where it quotes a path that is not, and short enough to be read back."""
+    return text.encode(errors="backslashreplace").decode()[:MAX_CAVEAT_LENGTH]
 
 
 def _replaces(new: Caveat, old: Caveat) -> bool:

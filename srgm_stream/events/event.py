@@ -14,6 +14,7 @@ MAX_NESTING = 64
 MAX_NAME_LENGTH = 256
 MAX_NAMED_TESTS = 1000
 MAX_COVARIATES = 32
+MAX_CAVEAT_LENGTH = 4096
 MAX_COUNT = 10**9
 MAX_SECONDS = 1e15
 MAX_EFFORT = 1e18
@@ -28,11 +29,11 @@ class Caveat(msgspec.Struct, frozen=True, omit_defaults=True):
     kind: Literal["hole", "doubt", "warning", "side_by_side", "reused_id"]
     """`side_by_side` says that the rigs' files were counted in order of arrival. `reused_id`
     records a failure that was dropped for the id in `key`, though it differs from the first."""
-    cause: Annotated[str, msgspec.Meta(max_length=4096)] = ""
+    cause: Annotated[str, msgspec.Meta(max_length=MAX_CAVEAT_LENGTH)] = ""
     """In whole sentences. An empty one withdraws the caveat that has this `key`."""
     campaign: str | None = None
     """None stands for every campaign that the file or stream has fed."""
-    key: Annotated[str, msgspec.Meta(max_length=4096)] = ""
+    key: Annotated[str, msgspec.Meta(max_length=MAX_CAVEAT_LENGTH)] = ""
     """A later caveat of this kind and key replaces the earlier."""
     at: float | None = None
     """For a hole, the campaign's clock where the record is missing, in seconds, if known."""

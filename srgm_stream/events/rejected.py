@@ -38,11 +38,11 @@ def remains(data: EventData) -> Remains:
         named = None
         if isinstance(data, bytes) and (found := _CAMPAIGN.search(data)):
             with suppress(msgspec.DecodeError, UnicodeDecodeError):
-                named = _name(msgspec.json.decode(found[1]))
+                named = campaign_name(msgspec.json.decode(found[1]))
         return Remains(named, False, True, {})
     fields = {key.lower(): value for key, value in whole.items()}
     harmless = len(fields) == len(whole) and _is_harmless(fields)
-    named = _name(fields.get("campaign"))
+    named = campaign_name(fields.get("campaign"))
     return Remains(named, named is not None or fields.get("campaign") is None, not harmless, fields)
 
 
@@ -56,7 +56,8 @@ def _object(data: EventData) -> dict[str, Any] | None:
         return None
 
 
-def _name(value: object) -> str | None:
+def campaign_name(value: object) -> str | None:
+    """None unless a campaign could have this name."""
     with suppress(EventError):
         return as_name("campaign", value) if isinstance(value, str | int) else None
     return None

@@ -12,7 +12,7 @@ from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.readiness import Check, Readiness, Verdict
 from srgm_stream.release.warnings import warnings
 
-_DECAY = "Reliability is decaying: recent failures are more frequent than chance explains."
+DECAY = "Reliability is decaying: recent failures are more frequent than chance explains."
 _NO_CHECKS = "No release check is set: give a target under [release] in the settings."
 
 
@@ -33,12 +33,12 @@ def readiness(facts: Facts) -> Readiness:
     """The verdict, with everything but its `cause`."""
     decision = _decide(facts)
     checks, ready = decision.checks, decision.verdict == "ready"
-    reasons = [*decision.holes, *decision.doubts, *[_DECAY] * facts.decay]
+    reasons = [*decision.holes, *decision.doubts, *[DECAY] * facts.decay]
     reasons += (
         [check.reason for check in checks.values() if not check.passed] if checks else [_NO_CHECKS]
     )
     if not checks:  # That is then the first thing to mend.
-        reasons.sort(key=lambda reason: reason == _DECAY)
+        reasons.sort(key=lambda reason: reason == DECAY)
     subjects = {CHECKS[name].subject for name in checks}
     partial = checks.get("min_suite_share")
     judged = _judged(facts)

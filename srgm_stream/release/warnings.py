@@ -22,6 +22,8 @@ _UNLIKELY = 0.05
 _LATELY = 0.75
 """A fault still recurs if it has failed again after this share of the test time."""
 _QUIET_SPACINGS, _FEWEST_RIG_ROWS = 10, 5
+_RETIRED_SPANS = 30
+"""A rig that has been quiet for so many times as long as it ever ran is taken as retired."""
 
 
 def warnings(facts: Facts, subjects: set[Subject], ready: bool) -> Iterator[str]:
@@ -151,14 +153,15 @@ def _some_failures_left_out(facts: Facts) -> bool:
 def _quiet_rigs(facts: Facts) -> Iterator[str]:
     summary = facts.summary
     rigs = facts.engine.tally.rigs[1 : len(summary.rigs) + 1]
-    spacing = (rigs["last_time"] - rigs["first_time"]) / np.maximum(rigs["rows"] - 1, 1)
+    span = rigs["last_time"] - rigs["first_time"]
+    spacing = span / np.maximum(rigs["rows"] - 1, 1)
     silence = facts.online.clock.test_time - rigs["last_time"]
-    regular = (rigs["rows"] >= _FEWEST_RIG_ROWS) & ~rigs["stopped"] & (spacing > 0)
-    quiet = np.flatnonzero(regular & (silence > _QUIET_SPACINGS * spacing))
+    regular = (rigs["rows"] >= _FEWEST_RIG_ROWS) & ~rigs["stopped"]
+    quiet = np.flatnonzero(
+        regular & (silence > _QUIET_SPACINGS * spacing) & (silence < _RETIRED_SPANS * span)
+    )
     # Where most have gone quiet, rigs are short-lived, as the runners of a CI service are.
     if 0 < len(quiet) <= max(len(rigs) // 2, 3):
         names = listed([summary.rigs[index + 1] for index in quiet.tolist()])
-        yield (
-            f"A rig has gone quiet while others test on: {names}. "
-            "If it was retired, send a pause event that names it."
-        )
+        remedy = "send an end event that names it" if facts.settings.rig_clocks else "ignore this"
+        yield f"A rig has gone quiet while others test on: {names}. If it was retired, {remedy}."

@@ -195,3 +195,10 @@ def test_rigs_with_their_own_wall_clocks_add_up_and_pause_separately():
 )
 def test_a_numbered_severity_ranks_as_its_word(severity):
     assert totals([{"interval": 1, "severity": severity}], min_severity="2 - High") == (0, 1)
+
+
+@pytest.mark.parametrize("kind", ["pause", "end"])
+def test_one_rig_with_its_own_clock_does_not_stop_the_campaign(kind):
+    events = [at(0, "start"), at(10, kind, rig="a")]
+    assert snapshot(events, rig_clocks=True).state == "running"
+    assert snapshot(events).state != "running"

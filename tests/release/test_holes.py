@@ -94,6 +94,7 @@ def test_a_rejection_that_is_no_failure_of_this_campaign_leaves_no_hole(record):
     [
         (b'{"Campaign": "a", "interval": ', None, [("unknown", 0), ("ready", 0)]),
         (b"\xff", "b", [("ready", 0), ("unknown", 0)]),
+        (b"\xff", "\udcff", [("ready", 1), ("ready", 1)]),
         (b"\xff", None, [("ready", 1), ("ready", 1)]),
     ],
 )

@@ -124,7 +124,7 @@ def test_a_topic_whose_first_records_expired_and_whose_values_have_a_prefix_gets
     daemon = join(topic)
     assert daemon.settled(1)["rejected"] == 0
     assert daemon.verdict("old") == "ready"
-    assert "offsets 0 to 4 were deleted" in str(daemon.campaign("old")["readiness"]["warnings"])
+    assert "offsets 0 to 4 were deleted" in daemon.log()
 
 
 def test_a_frozen_broker_withholds_ready_and_does_not_delay_a_stop(own_broker, join):

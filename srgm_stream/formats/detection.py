@@ -5,6 +5,8 @@ from typing import Literal
 
 from srgm_stream.errors import EventError
 from srgm_stream.formats.opening import GZIP_MAGIC, suffix_of
+from srgm_stream.formats.reports.go import is_go_test
+from srgm_stream.formats.reports.reading import XML_SUFFIXES
 from srgm_stream.formats.tables.json_lists import list_key
 from srgm_stream.formats.text.encodings import as_utf8
 from srgm_stream.formats.text.json_documents import is_json_document
@@ -15,7 +17,7 @@ Format = Literal["json", "table", "junit", "xlsx"]
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-DOCUMENT_SUFFIXES = (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES, ".xml")
+DOCUMENT_SUFFIXES = (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES, *XML_SUFFIXES)
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password: save it as xlsx or CSV",
@@ -29,7 +31,10 @@ _JSON_LINE = re.compile(rb'^[ \t\0]*\{\s*"', re.MULTILINE)
 
 
 def detect(head: bytes, path: str, options: FormatSettings, has_rules: bool) -> Format:
-    """The format of a file that starts with `head`. Lines that rules translate are "json"."""
+    """The format of a file that starts with `head`.
+
+    Lines that rules translate are "json", and a test report of any format is "junit".
+    """
     if head.startswith(b"PK\x03\x04"):
         return "xlsx"
     for magic, what in _REFUSED.items():
@@ -40,13 +45,15 @@ def detect(head: bytes, path: str, options: FormatSettings, has_rules: bool) -> 
     text = text_head(head, options).lstrip()
     suffix = suffix_of(path)
     # A log's lines may begin with <info>.
-    opening = rb"<(?:[?!]|testsuite)" if has_rules else rb"<[?!A-Za-z]"
-    if re.match(opening, text) or (suffix == ".xml" and not text):
+    opening = rb"<(?:[?!]|testsuite|TestRun|test-r|assemblies)" if has_rules else rb"<[?!A-Za-z]"
+    if re.match(opening, text) or (suffix in XML_SUFFIXES and not text):
+        return "junit"
+    if not has_rules and is_go_test(text):
         return "junit"
     if text.startswith(b"{") or re.match(rb"\[\s*[]{]", text):
         return "json"
     if suffix in DOCUMENT_SUFFIXES:
-        return "junit" if suffix == ".xml" else "table"
+        return "junit" if suffix in XML_SUFFIXES else "table"
     is_json = suffix in (".jsonl", ".ndjson", ".json") or _JSON_LINE.search(text[:4096])
     return "json" if has_rules or is_json or text.startswith(b"\0") else "table"
 

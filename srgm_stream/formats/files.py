@@ -16,7 +16,14 @@ from srgm_stream.formats.json_reading import read_json_document
 from srgm_stream.formats.labels import labelled
 from srgm_stream.formats.opening import Opened, Progress, name_of, opened, suffix_of
 from srgm_stream.formats.records import Listener, Record, with_place
-from srgm_stream.formats.reports.reading import load_report, read_reports, reports_in, staged
+from srgm_stream.formats.reports.reading import (
+    XML_SUFFIXES,
+    is_report_file,
+    load_report,
+    read_reports,
+    reports_in,
+    staged,
+)
 from srgm_stream.formats.rigs import UnitSeconds, merge_files
 from srgm_stream.formats.tables.hours import on_test_hours
 from srgm_stream.formats.tables.reading import read_text_table, read_workbook
@@ -29,14 +36,16 @@ from srgm_stream.settings.formats import FormatSettings
 def read_file(
     path: str, options: FormatSettings, listener: Listener, progress: Progress | None = None
 ) -> Iterator[Record]:
-    """The events in a file, a folder of JUnit reports, or standard input ("-").
+    """The events in a file, a folder of test reports, or standard input ("-").
 
     A bad line, row, sheet or report is yielded as an error. A file that cannot be read at all
     raises InputError.
     """
     if path != "-" and os.path.isdir(path):  # noqa: PTH112 (Path("") is the current folder)
         if not (reports := reports_in(path)):
-            raise InputError(f"{name_of(path)}: the folder holds no JUnit report (*.xml)")
+            raise InputError(
+                f"{name_of(path)}: the folder holds no JUnit report or other test report"
+            )
         yield from labelled(read_reports(reports, path, options, listener, progress), options)
         return
     try:
@@ -59,7 +68,7 @@ def read_files(
     list is put on the clock of a table of test hours.
     """
     paths = list(dict.fromkeys(paths))
-    reports = [p for p in paths if p.lower().endswith(".xml") and Path(p).is_file()]
+    reports = [path for path in paths if _is_report(path, options)]
     files = []
     for path in paths:
         if len(reports) < 2 or path not in reports:
@@ -77,6 +86,11 @@ def read_files(
 def read_opened(file: Opened, path: str, options: FormatSettings) -> Iterator[Record]:
     """The events in an open file, whatever its format."""
     return labelled(_records(file, path, options), options)
+
+
+def _is_report(path: str, options: FormatSettings) -> bool:
+    read_otherwise = options.format not in (None, "junit") or has_rules(options, path)
+    return (suffix_of(path) in XML_SUFFIXES or not read_otherwise) and is_report_file(path)
 
 
 def _records(file: Opened, path: str, options: FormatSettings) -> Iterator[Record]:

@@ -1,4 +1,4 @@
-"""JUnit reports on disk: finding them, and reading several as builds."""
+"""Test reports on disk: finding them, and reading several as builds."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -6,39 +6,66 @@ from pathlib import Path, PurePath
 
 from srgm_stream.errors import InputError
 from srgm_stream.formats.ids import fields_of
-from srgm_stream.formats.opening import Opened, Progress, name_of, opened
+from srgm_stream.formats.opening import Opened, Progress, name_of, opened, suffix_of
 from srgm_stream.formats.records import Listener, Note, Place, Record, counted
-from srgm_stream.formats.reports.builds import Builds, Found
-from srgm_stream.formats.reports.junit import MAX_REPORT_BYTES, NotAReportError, parse_report
+from srgm_stream.formats.reports.builds import Builds, Found, is_superseded
+from srgm_stream.formats.reports.go import is_go_test
+from srgm_stream.formats.reports.parsing import parse_report
+from srgm_stream.formats.reports.shelf import Shelf
+from srgm_stream.formats.reports.tally import MAX_REPORT_BYTES, NotAReportError
 from srgm_stream.formats.text.encodings import as_utf8, check_size
 from srgm_stream.settings.formats import FormatSettings
 
+XML_SUFFIXES = (".xml", ".trx")
+_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+
+
+def may_be_report(name: str) -> bool:
+    """By a file's name alone."""
+    return suffix_of(name) in (*XML_SUFFIXES, *_JSON_SUFFIXES)
+
+
+def is_report_file(path: str) -> bool:
+    """XML goes by its name. JSON has to be looked into, as most of it is of other kinds."""
+    if not may_be_report(path) or not Path(path).is_file():
+        return False
+    if suffix_of(path) in XML_SUFFIXES:
+        return True
+    try:
+        with opened(path, FormatSettings(), lambda _: None) as file:
+            return is_go_test(next(as_utf8(file.head, [file.head], None)))
+    except InputError:
+        return True  # It may hold failures, so reading it must be seen to fail.
+
 
 def reports_in(folder: str) -> list[str]:
-    """The XML files at any depth, hidden ones apart. A folder that cannot be listed is an error."""
+    """The reports at any depth, hidden ones apart. A folder that cannot be listed is an error."""
 
     def refuse(error: OSError) -> None:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}")
 
-    paths = []
-    seen = set()
+    paths: dict[str, str] = {}
     for parent, folders, files in os.walk(folder, onerror=refuse):
         folders[:] = [name for name in folders if not name.startswith(".")]
+        packed_copies = {f"{name}.gz" for name in files}
         for name in files:
             path = str(Path(parent, name))
-            if name.lower().endswith(".xml") and name[0] != "." and Path(path).is_file():
-                real = os.path.realpath(path)
-                if real not in seen:
-                    seen.add(real)
-                    paths.append(path)
-    return sorted(paths)
+            if name[0] != "." and name not in packed_copies and is_report_file(path):
+                paths.setdefault(os.path.realpath(path), path)
+    return sorted(paths.values())
 
 
-def load_report(file: Opened, path: PurePath, options: FormatSettings) -> Found:
-    """Parse an open report, whose `path` is from the folder that holds them all."""
+def load_report(
+    file: Opened, path: PurePath, options: FormatSettings, shelf: Shelf | None = None
+) -> Found:
+    """Parse an open report, whose `path` is from the folder that holds them all.
+
+    Give a shelf where many reports are held at once.
+    """
     check_size(file.size, MAX_REPORT_BYTES)
-    report = parse_report(as_utf8(file.head, file.chunks, options.encoding))
-    return Found(report, file.origin, path, file.modified)
+    report, lists = parse_report(as_utf8(file.head, file.chunks, options.encoding))
+    fetch = shelf.put(lists) if shelf else lambda: lists
+    return Found(report, fetch, file.origin, path, file.modified)
 
 
 def read_reports(
@@ -51,45 +78,57 @@ def read_reports(
     """Reports under the folder `root`. One that is broken costs only itself."""
     sizes = [Path(path).stat().st_size if Path(path).exists() else 0 for path in paths]
     done, total = 0, sum(sizes)
-    reports = []
-    for path, size in zip(paths, sizes, strict=True):
-        try:
-            with opened(path, options, listener) as file:
-                reports.append(load_report(file, PurePath(os.path.relpath(path, root)), options))
-        except NotAReportError as error:
-            listener(Note(name_of(path), f"skipped, as it is {error}"))
-        except InputError as error:
-            yield Record(Place(name_of(path)), error, options.campaign)
-        done += size
-        if progress:
-            progress(done, total)
-    yield from staged(reports, name_of(root), options, listener)
+    reports, broken = [], {}
+    with Shelf() as shelf:
+        for path, size in zip(paths, sizes, strict=True):
+            relative = PurePath(os.path.relpath(path, root))
+            try:
+                with opened(path, options, listener) as file:
+                    reports.append(load_report(file, relative, options, shelf))
+            except NotAReportError as error:
+                listener(Note(name_of(path), f"skipped, as it is {error}"))
+            except InputError as error:
+                broken[relative] = Record(Place(name_of(path)), error, options.campaign)
+            done += size
+            if progress:
+                progress(done, total)
+        # A verdict is judged on what follows a rejected record. So a broken report comes last,
+        # unless it is known to be of an old build.
+        for old in [path for path in broken if is_superseded(path, reports)]:
+            yield broken.pop(old)
+        yield from staged(reports, name_of(root), options, listener)
+    yield from broken.values()
 
 
 def staged(
     reports: Sequence[Found], name: str, options: FormatSettings, listener: Listener
-) -> list[Record]:
-    """The events of these reports, with a note on the stages they were given."""
-    records = list(Builds().records(reports, options))
-    tests_at = {found.origin.name: found.report.tests for found in reports}
-    tests: dict[str, set[int]] = {}
-    for record in records:
+) -> Iterator[Record]:
+    """The events of these reports, and then a note on the stages they were given."""
+    by_name = {found.origin.name: found for found in reports}
+    stages: dict[str, list[Found]] = {}
+    for record in Builds().records(reports, options):
         stage = (fields_of(record.data) or {})["stage"]
-        tests.setdefault(stage, set()).update(tests_at[record.place.name])
-    stages = list(tests)
-    if stages:
-        sentence = f"{counted(len(records), 'JUnit report')} as {counted(len(stages), 'stage')}"
-        if len(stages) > 1:
-            sentence += f", the last being {stages[-1]}; if they are one build, give --stage"
-        else:
-            sentence += f", {stages[0]}"
-        listener(Note(name, sentence))
-    if len(stages) > 1:
-        before, last = tests[stages[-2]], tests[stages[-1]]
-        if 2 * len(before & last) < len(before):
-            sentence = (
-                f"the last stage runs only {len(before & last):,} of the "
-                f"{counted(len(before), 'test')} of the one before: is it a shard, or a rerun?"
-            )
-            listener(Note(name, sentence, is_caution=True))
-    return records
+        stages.setdefault(stage, []).append(by_name[record.place.name])
+        yield record
+    if not stages:
+        return
+    read = [found.report.format for group in stages.values() for found in group]
+    kind = f"{read[0]} report" if len(set(read)) == 1 else "report"
+    sentence = f"{counted(len(read), kind)} as {counted(len(stages), 'stage')}"
+    *earlier, last = stages
+    if not earlier:
+        listener(Note(name, f"{sentence}, {last}"))
+        return
+    sentence += f", the last being {last}; if they are one build, give --stage"
+    listener(Note(name, sentence))
+    before, now = _tests(stages[earlier[-1]]), _tests(stages[last])
+    if 2 * len(before & now) < len(before):
+        sentence = (
+            f"the last stage runs only {len(before & now):,} of the "
+            f"{counted(len(before), 'test')} of the one before: is it a shard, or a rerun?"
+        )
+        listener(Note(name, sentence, is_caution=True))
+
+
+def _tests(reports: Sequence[Found]) -> set[int]:
+    return set().union(*(found.lists().keys() for found in reports))

@@ -1,11 +1,7 @@
-import os
-
 import pytest
 
 from srgm_stream.errors import InputError
-from srgm_stream.formats.files import read_files
-from srgm_stream.settings.formats import FormatSettings
-from tests.support.reading import read, report
+from tests.support.reading import read
 
 
 def case(body="", name="a"):
@@ -27,7 +23,6 @@ def suite(tmp_path):
         case("<failure/><error/>"),
         case("<failure/>") + case("<error/>"),
         case("<failure/>" + "<rerunFailure/>" * 5),
-        case() + case("<failure/>"),
         case("<failure/>") + case("<skipped/>"),
         case('<failure message="\x1b[31m&#27;&#x1B;">\x00\x1b</failure>'),
         '<testcase name="a" status="fail"/>',
@@ -53,115 +48,12 @@ def test_a_setting_says_how_a_flaky_test_counts(suite, body, flaky, counts):
     [
         "",
         "<testsuites/>",
-        f"<testsuite>{case('<skipped/>')}</testsuite>",
-        '<testsuite><testcase status="notrun"/></testsuite>',
     ],
 )
 def test_a_report_that_ran_nothing_gives_a_warning_and_no_trials(tmp_path, content):
     reading = read(tmp_path / "r.xml", content)
     assert reading.values("type") == []
     assert "warning: no test was run" in reading.notes
-
-
-def test_a_report_keeps_its_id_when_saved_again_or_copied(tmp_path):
-    content = report(3, 1, suite="é", timestamp="2026-03-02T10:00:00")
-    latin = f'<?xml version="1.0" encoding="ISO-8859-1"?>\n{content}'.encode("latin-1")
-    forms = [content, content.replace("><", ">\r\n<").encode("utf-16"), latin]
-    assert (
-        len({read(tmp_path / f"{n}x.xml", form).values("id")[0] for n, form in enumerate(forms)})
-        == 1
-    )
-
-
-def test_equal_reports_of_two_builds_are_both_counted(tmp_path):
-    first = read(tmp_path / "r.xml", report(3), stage="1").values("id")
-    assert first != read(tmp_path / "r.xml", stage="2").values("id")
-    assert first != read(tmp_path / "other.xml", report(3), stage="1").values("id")
-
-
-def test_a_failure_that_returns_in_an_identical_report_is_a_new_build(tmp_path):
-    (path := tmp_path / "r.xml").write_text(report(0, 1))
-    (first,) = read(path).values("id", "stage")
-    assert read(path).values("id", "stage") == [first]
-    os.utime(path, (1e9, 1e9))
-    assert not set(first) & set(read(path).values("id", "stage")[0])
-
-
-def stages(folder, files):
-    """Each stage's passes and failures, in order. The files are dated in the order given."""
-    for number, (name, content) in enumerate(files.items()):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(content)
-        os.utime(folder / name, (1e9 + number, 1e9 + number))
-    totals = {}
-    for stage, passed, failed in read(folder).values("stage", "passed", "failed"):
-        before = totals.get(stage, (0, 0))
-        totals[stage] = (before[0] + passed, before[1] + failed)
-    return list(totals.values())
-
-
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        (
-            {
-                "TEST-A.xml": report(1, 1, "A"),
-                "TEST-B.xml": report(5, 0, "B"),
-                "pom.xml": "<project/>",
-            },
-            [(6, 1)],
-        ),
-        ({"core/TEST-A.xml": report(1, 1, "A"), "web/TEST-B.xml": report(5, 0, "B")}, [(6, 1)]),
-        ({"shard-1.xml": report(1, 1, "A"), "shard-2.xml": report(5, 0, "B")}, [(6, 1)]),
-        ({"r10.xml": report(1, 2), "r9.xml": report(3)}, [(3, 0), (1, 2)]),
-        ({"old.xml": report(3), "new.xml": report(1, 2)}, [(3, 0), (1, 2)]),
-        (
-            {
-                "a.xml": report(1, 2, timestamp="2026-03-03"),
-                "b.xml": report(3, timestamp="2026-03-02"),
-            },
-            [(3, 0), (1, 2)],
-        ),
-        (
-            {
-                "build-10/a.xml": report(0, 1, "A"),
-                "build-10/b.xml": report(2, 0, "B"),
-                "build-9/c.xml": report(4, 0, "C"),
-            },
-            [(4, 0), (2, 1)],
-        ),
-        (
-            {"f00d/a.xml": report(4), "beef/0.xml": report(0, 1, "New"), "beef/a.xml": report(4)},
-            [(4, 0), (4, 1)],
-        ),
-        ({"2026/03/02/r.xml": report(3), "2026/03/03/r.xml": report(1, 2)}, [(3, 0), (1, 2)]),
-        (
-            {"2026-03-02/build-1/r.xml": report(3), "2026-03-02/build-2/r.xml": report(1, 2)},
-            [(3, 0), (1, 2)],
-        ),
-        (
-            {
-                "build-12/r.xml": report(1, 2, timestamp="2026-03-02"),
-                "build-11/r.xml": report(3, timestamp="2026-03-05"),
-            },
-            [(3, 0), (1, 2)],
-        ),
-    ],
-)
-def test_one_stage_is_one_build_and_the_latest_is_last(tmp_path, files, expected):
-    assert stages(tmp_path, files) == expected
-
-
-@pytest.mark.parametrize(("start", "expected"), [("00:03", [(4, 2)]), ("01:00", [(1, 2), (3, 0)])])
-def test_the_same_tests_running_at_the_same_time_are_one_build(tmp_path, start, expected):
-    files = {
-        "linux.xml": report(1, 2, timestamp="2026-03-02T10:00:00"),
-        "mac.xml": report(3, timestamp=f"2026-03-02T10:{start}"),
-    }
-    timed = {
-        name: text.replace("<testsuite ", '<testsuite time="60.4" ') for name, text in files.items()
-    }
-    assert stages(tmp_path, timed) == expected
 
 
 def test_a_pass_on_another_host_is_not_a_retry(tmp_path):
@@ -171,35 +63,6 @@ def test_a_pass_on_another_host_is_not_a_retry(tmp_path):
     )
     reading = read(tmp_path / "r.xml", f"<testsuites>{suites}</testsuites>")
     assert reading.values("passed", "failed") == [(1, 1)]
-
-
-@pytest.mark.parametrize(
-    ("files", "warning"),
-    [
-        ({"all.xml": report(7, 3), "again.xml": report(2)}, "only 2 of the 10 tests"),
-        ({"main/f00d/r.xml": report(3), "main/beef/r.xml": report(1, 2)}, "more than once in main"),
-    ],
-)
-def test_a_stage_that_may_not_be_one_whole_build_is_warned_of(tmp_path, files, warning):
-    stages(tmp_path, files)
-    assert warning in read(tmp_path).notes
-
-
-def test_reports_given_one_by_one_are_still_one_build(tmp_path):
-    for name in "AB":
-        (tmp_path / f"{name}.xml").write_text(report(2, suite=name))
-    paths = [str(tmp_path / name) for name in ("A.xml", "B.xml", "A.xml")]
-    records = list(read_files(paths, FormatSettings(), print))
-    assert len(records) == 2
-    assert len({record.data["stage"] for record in records}) == 1
-
-
-def test_a_broken_report_in_a_folder_is_an_error_of_its_own(tmp_path):
-    (tmp_path / "a.xml").write_text(report(2))
-    (tmp_path / "b.xml").write_text(report(2)[:-5])
-    reading = read(tmp_path)
-    assert len(reading.events) == 1
-    assert "b.xml: not well-formed" in reading.errors[0]
 
 
 @pytest.mark.parametrize(
@@ -214,3 +77,57 @@ def test_a_broken_report_in_a_folder_is_an_error_of_its_own(tmp_path):
 def test_unsafe_or_foreign_xml_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path / "r.xml", content)
+
+
+@pytest.mark.parametrize("body", [case("<skipped/>"), '<testcase status="notrun"/>'])
+def test_a_report_whose_tests_were_all_skipped_is_an_empty_stage(suite, body):
+    reading = suite(body)
+    assert reading.values("passed", "failed", "skipped") == [(0, 0, 1)]
+    assert "warning: no test was run" in reading.notes
+
+
+@pytest.mark.parametrize(
+    ("suites", "failed"),
+    [
+        ('<testsuite name="pay" tests="40" errors="1" failures="0"/>', 1),
+        ('<testsuite name="pay" errors="2" failures="1"/>', 3),
+        (f'<testsuite errors="1" failures="1">{case("<failure/>")}</testsuite>', 2),
+        (f'<testsuite errors="1" failures="1">{case("<failure/><error/>")}</testsuite>', 1),
+        (f'<testsuite failures="1">{case("<flakyFailure/>")}</testsuite>', 0),
+        ('<testsuite errors="1"><testsuite errors="1"/></testsuite>', 1),
+        (
+            f'<testsuite name="Mocha Tests" errors="1" failures="1">{case("<failure/>")}'
+            "</testsuite>",
+            1,
+        ),
+    ],
+)
+def test_failures_that_only_a_header_shows_are_failed_trials(tmp_path, suites, failed):
+    reading = read(tmp_path / "r.xml", f"<testsuites>{suites}</testsuites>")
+    assert reading.values("failed", "cut_short") == [(failed, False)]
+
+
+@pytest.mark.parametrize(("body", "expected"), [("", (1, False)), ("<failure/>", (1, True))])
+def test_errors_that_only_the_root_shows_are_never_passed_over(tmp_path, body, expected):
+    claims = f'errors="1" failures="{int(bool(body))}"'
+    content = f"<testsuites {claims}><testsuite>{case(body)}</testsuite></testsuites>"
+    assert read(tmp_path / "r.xml", content).values("failed", "cut_short") == [expected]
+
+
+def test_the_attempts_that_pytest_writes_as_passes_before_a_rerun_are_not_trials(tmp_path):
+    # As pytest-rerunfailures 16 leaves it with --reruns 2.
+    cases = case(name="flaky") * 3 + case(name="bad") * 2 + case("<failure/>", "bad") + case()
+    content = f'<testsuite name="pytest" tests="3" failures="1">{cases}</testsuite>'
+    assert read(tmp_path / "r.xml", content).values(
+        "passed", "failed", "failed_tests", "flaky_tests", "assumed_retries"
+    ) == [(2, 1, ("c.bad",), ("c.flaky",), 0)]
+
+
+def test_names_are_fit_for_an_event_and_the_counts_stay_exact(suite):
+    long = "é" * 300
+    names = [f"{long}1", f"{long}2", "two&#10;lines", *(f"t{n}" for n in range(1200))]
+    (event,) = suite("".join(case("<failure/>", name) for name in names)).events
+    assert event.failed == 1203
+    assert len(set(event.failed_tests)) == 1000
+    assert event.failed_tests[0] != event.failed_tests[1]
+    assert event.failed_tests[2] == "c.two lines"

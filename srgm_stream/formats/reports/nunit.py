@@ -1,0 +1,79 @@
+"""NUnit's XML: `test-results` in version 2, and `test-run` from version 3."""
+
+from pathlib import PureWindowsPath
+
+from srgm_stream.formats.reports.elements import Attributes, ElementReader
+from srgm_stream.formats.reports.tally import Outcome, key_of
+
+_SUITES = ("test-results", "test-run", "test-suite")
+# Any other result is a failure.
+_OUTCOMES: dict[str, Outcome] = {
+    **dict.fromkeys(("passed", "success", "warning"), "passed"),
+    **dict.fromkeys(("skipped", "ignored", "explicit", "inconclusive"), "skipped"),
+}
+
+
+class NUnit(ElementReader):
+    format = "NUnit"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._suites: list[tuple[Attributes, int]] = []
+        """Each open suite, and the failures that were shown before it."""
+        self._shown = 0
+
+    def start(self, tag: str, attributes: Attributes, parent: str) -> None:
+        if tag not in (*_SUITES, "test-case"):
+            return
+        duration, began = attributes["duration"], attributes["start-time"]
+        if tag == "test-results":
+            began = f"{attributes['date'] or attributes['run-date']} {attributes['time']}"
+        else:
+            duration = duration or attributes["time"]
+        self.tally.identify(tag, attributes["name"], began, duration)
+        self.tally.took(duration)
+        self.tally.cut_short |= "cancelled" in _words(attributes)
+        if tag == "test-case":
+            self._add_case(attributes)
+            return
+        if began and len(self._suites) < 2:
+            self.tally.ran(began, duration)
+        self._suites.append((attributes, self._shown))
+
+    def end(self, tag: str) -> None:
+        if tag not in _SUITES:
+            return
+        suite, before = self._suites.pop()
+        claimed = suite.count("failed", "failures", "errors")
+        if _outcome(suite) == "failed" and self._shown == before:
+            # Its teardown failed, or it could not be loaded and none of its tests ran.
+            claimed = max(claimed, 1)
+            self.tally.cut_short |= bool({"invalid", "notrunnable"} & _words(suite))
+        if (unshown := claimed - (self._shown - before)) > 0:
+            self.tally.add_unshown(_short(suite["fullname"] or suite["name"]), unshown)
+            self._shown += unshown
+
+    def _add_case(self, case: Attributes) -> None:
+        name, outcome = case["fullname"] or case["name"], _outcome(case)
+        # Two assemblies, as for two frameworks, may hold the same tests.
+        places = (suite["fullname"] or suite["name"] for suite, _ in self._suites)
+        self.tally.add(key_of(name), "", name, outcome, str(key_of(*places)))
+        self._shown += outcome == "failed"
+
+
+def _words(element: Attributes) -> set[str]:
+    return {element[name].lower() for name in ("result", "label", "runstate")}
+
+
+def _outcome(element: Attributes) -> Outcome:
+    if result := element["result"].lower():
+        invalid = element["label"].lower() == "invalid"
+        return "failed" if invalid else _OUTCOMES.get(result.partition("(")[0], "failed")
+    if element["executed"].lower() == "false" or not element["success"]:
+        return "skipped"
+    return "passed" if element["success"].lower() == "true" else "failed"
+
+
+def _short(name: str) -> str:
+    """An assembly goes by its path, which differs from one machine to the next."""
+    return PureWindowsPath(name).name if name.lower().endswith((".dll", ".exe")) else name

@@ -19,6 +19,7 @@ from srgm_stream.cli.run import run
 from srgm_stream.cli.schema import schema
 from srgm_stream.cli.send import send
 from srgm_stream.cli.simulate import simulate
+from srgm_stream.cli.soak import soak
 from srgm_stream.errors import SrgmError
 from srgm_stream.version import VERSION
 
@@ -37,6 +38,8 @@ for command in (
     *(check_config, export, backup, delete, schema),
 ):
     app.command()(command)
+# Flags after the first word of its command belong to that command.
+app.command(context_settings={"allow_interspersed_args": False})(soak)
 
 
 def _show_version(asked: bool) -> None:

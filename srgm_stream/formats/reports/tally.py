@@ -25,7 +25,7 @@ MAX_CASES = 1_000_000
 
 Outcome = Literal["skipped", "passed", "flaky", "failed"]
 
-_PARAMETER_INDEX = re.compile(r"\[\d+\]|#?\d+$|repetition \d+ of \d+$|$")
+_PARAMETER_INDEX = re.compile(r"(?:^|\.)(?:\[\d+\]|#?\d+$|repetition \d+ of \d+$)|^$")
 
 
 class NotAReportError(InputError):
@@ -182,7 +182,7 @@ class Tally:
 
 
 def _may_be_retries(name: str, attempts: list[Outcome]) -> bool:
-    return set(attempts[:-1]) == {"failed"} and not _PARAMETER_INDEX.match(name)
+    return set(attempts[:-1]) == {"failed"} and not _PARAMETER_INDEX.search(name)
 
 
 def _fit_for_an_event(name: str) -> str:

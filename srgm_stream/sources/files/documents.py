@@ -20,8 +20,8 @@ from srgm_stream.formats.ids import digest, fields_of
 from srgm_stream.formats.opening import Opened, name_of, opened
 from srgm_stream.formats.records import Fields, Note, Record, counted
 from srgm_stream.formats.reports.builds import Builds, Found
-from srgm_stream.formats.reports.tally import NotAReportError
 from srgm_stream.formats.reports.reading import load_report, reports_in
+from srgm_stream.formats.reports.tally import NotAReportError
 from srgm_stream.formats.text.encodings import as_utf8, check_size, whole
 from srgm_stream.settings.formats import FormatSettings
 from srgm_stream.sources.base import Batch, Position, Sink, StreamStatus

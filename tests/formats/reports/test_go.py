@@ -84,4 +84,4 @@ def test_it_is_read_as_powershell_redirects_it(tmp_path):
 
 def test_rules_that_were_written_for_it_still_apply(tmp_path):
     rules = [{"pattern": '"Action": "pass", "Test"', "event": {"type": "progress", "interval": 1}}]
-    assert read(tmp_path / "go.json", GOOD, rules=rules).values("type") == ["progress"]
+    assert read(tmp_path / "go.json", GOOD, log_rules=rules).values("type") == ["progress"]

@@ -1,0 +1,254 @@
+"""`srgm-stream soak`."""
+
+import math
+import shutil
+import sys
+import time
+from contextlib import ExitStack
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import msgspec
+import typer
+
+from srgm_stream.cli.gate import EXIT_CODES, print_verdict
+from srgm_stream.cli.options import ConfigOption
+from srgm_stream.cli.output import harmless, note
+from srgm_stream.durations import SECONDS, format_duration, parse_duration
+from srgm_stream.errors import EventError, SettingsError
+from srgm_stream.events import DEFAULT_CAMPAIGN, MAX_SECONDS, decode_event
+from srgm_stream.formats.records import counted
+from srgm_stream.settings import CampaignSettings, Settings, load_settings
+from srgm_stream.soak.recorder import Labels
+from srgm_stream.soak.runner import MAX_JOBS, Run, Runner
+
+if TYPE_CHECKING:
+    from srgm_stream.soak.faults import Fault
+    from srgm_stream.soak.loop import Soak
+
+_LINE_SECONDS = 10.0
+_HANG_NOTE_SECONDS = 10.0
+_LISTED_FAULTS = 20
+
+
+def soak(
+    command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...")],
+    jobs: Annotated[
+        int, typer.Option("--jobs", "-j", min=1, max=MAX_JOBS, metavar="N", help="Runs at a time.")
+    ] = 1,
+    duration: Annotated[
+        str | None, typer.Option("--for", metavar="DURATION", help="Stop after this long.")
+    ] = None,
+    runs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Stop after this many runs.")
+    ] = None,
+    until_ready: Annotated[
+        bool, typer.Option("--until-ready", help="Stop once the verdict is ready.")
+    ] = False,
+    timeout: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="A run that lasts this long has hung.")
+    ] = None,
+    mtbf: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="The target: mean run time between failures."),
+    ] = None,
+    campaign: Annotated[str | None, typer.Option(metavar="NAME", help="The campaign.")] = None,
+    build: Annotated[str | None, typer.Option(metavar="NAME", help="What is under test.")] = None,
+    rig: Annotated[str | None, typer.Option(metavar="NAME", help="Where it runs.")] = None,
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Append an event for each run.")
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option("--url", metavar="URL", help="Post those events to a daemon.")
+    ] = None,
+    keep: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the output of failures is kept.")
+    ] = Path("srgm-soak"),
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+    config: ConfigOption = None,
+) -> None:
+    """Run a command again and again, name its faults, and give a verdict.
+
+    A run fails if it exits with anything but 0, or reaches --timeout. With no target from --mtbf
+    or the settings, ready means no failure in enough runs to show a pass rate of 99%. Ctrl-C
+    stops it at any time. It exits 0 if ready, 1 if not, 3 if unknown.
+
+    \b
+    Examples:
+      srgm-stream soak --until-ready -- pytest -q tests/test_queue.py
+      srgm-stream soak --jobs 8 --for 2h --timeout 30s --mtbf 4h -- ./stress --quick
+    """
+    from srgm_stream.soak.faults import Faults, Folder
+    from srgm_stream.soak.loop import Limits, Soak
+    from srgm_stream.soak.outlets import EventFile, Outlet, Posting
+    from srgm_stream.web.client import Poster
+
+    settings = load_settings(config)
+    labels = _labels(campaign or settings.formats.campaign or DEFAULT_CAMPAIGN, build, rig)
+    target = _campaign_settings(settings, labels.campaign, mtbf)
+    limits = Limits(_seconds("--for", duration) or math.inf, runs or math.inf, until_ready)
+    runner = Runner(command, jobs, _seconds("--timeout", timeout))
+    folder = Folder(keep)
+
+    with ExitStack() as stack:
+        outlets: list[Outlet] = []
+        if url:
+            outlets.append(Posting(Poster(url, settings.http), folder, note))
+            stack.callback(outlets[-1].close)
+        if events:
+            outlets.append(EventFile(events))
+            stack.callback(outlets[-1].close)
+        soaking = Soak(runner, labels, target, Faults(folder), outlets)
+        with _Display(warn_of_hangs=timeout is None) as display:
+            soaking.run(limits, display)
+        if runner.started:
+            (_print_json if as_json else _print_results)(soaking)
+        if soaking.error:
+            raise soaking.error
+    raise typer.Exit(EXIT_CODES[soaking.snapshot.readiness.verdict])
+
+
+def _labels(campaign: str, build: str | None, rig: str | None) -> Labels:
+    """Checked as an event's are, before any run."""
+    fields = {"campaign": campaign, "build": build, "rig": rig, "type": "progress", "interval": 0}
+    try:
+        return Labels(decode_event(fields).campaign, build or None, rig or None)
+    except EventError as error:
+        raise SettingsError(f"--{error}") from None
+
+
+def _seconds(flag: str, text: str | None, unit_seconds: float = 1.0) -> float | None:
+    try:
+        seconds = None if text is None else parse_duration(text, unit_seconds)
+    except ValueError as error:
+        raise SettingsError(f"{flag}: {error}") from None
+    if seconds is not None and not 0 < seconds <= MAX_SECONDS:
+        raise SettingsError(f"{flag}: must be more than 0, and at most {MAX_SECONDS:g} s")
+    return seconds
+
+
+def _campaign_settings(settings: Settings, name: str, mtbf: str | None) -> CampaignSettings:
+    own = settings.for_campaign(name)
+    if target := _seconds("--mtbf", mtbf, SECONDS[own.time_unit]):
+        return own.model_copy(update={"release": own.release.model_copy(update={"mtbf": target})})
+    return own
+
+
+class _Display:
+    """Progress on standard error: in place on a terminal, and otherwise a line now and then."""
+
+    def __init__(self, warn_of_hangs: bool) -> None:
+        self._terminal = sys.stderr.isatty()
+        self._began = time.monotonic()
+        self._line_due = self._began + _LINE_SECONDS
+        self._warn_of_hangs = warn_of_hangs
+        self._faults = 0
+
+    def __enter__(self) -> "_Display":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._write("")
+
+    def found(self, fault: "Fault", run: Run) -> None:
+        self._faults += 1
+        if self._faults <= _LISTED_FAULTS:
+            self._write(f"run {run.number:,} found {harmless(fault.name)}\n")
+
+    def progress(self, soak: "Soak") -> None:
+        number, age = soak.runner.oldest()
+        looks_hung = soak.recorder.passed and soak.recorder.is_overdue(age)
+        if self._warn_of_hangs and looks_hung and age > _HANG_NOTE_SECONDS:
+            self._warn_of_hangs = False
+            self._write(
+                f"run {number:,} is taking far longer than any pass, and the verdict waits for it; "
+                "with --timeout a hang counts as a failure\n"
+            )
+        now = time.monotonic()
+        line = f"{timedelta(seconds=int(now - self._began))} {_totals(soak)}{_outlook(soak)}"
+        if self._terminal:
+            self._write(line[: shutil.get_terminal_size().columns - 1])
+        elif now >= self._line_due:
+            self._line_due = now + max(_LINE_SECONDS, (now - self._began) / 10)
+            self._write(f"{line}\n")
+
+    def _write(self, text: str) -> None:
+        try:
+            print("\r\x1b[K" * self._terminal + text, end="", file=sys.stderr, flush=True)
+        except OSError:  # The terminal has gone. The runs so far must still be recorded.
+            return
+
+
+def _totals(soak: "Soak") -> str:
+    counts = {
+        "run": soak.recorder.runs,
+        "failure": soak.recorder.failed,
+        "fault": len(soak.faults.found),
+    }
+    return ", ".join(counted(count, noun) for noun, count in counts.items())
+
+
+def _outlook(soak: "Soak") -> str:
+    snapshot, wait = soak.snapshot, soak.wait_for_ready()
+    bound = f"; MTBF ≥ {format_duration(snapshot.mtbf_lower)}" if snapshot.mtbf_lower else ""
+    if wait and snapshot.readiness.verdict != "ready":
+        return f"{bound}; ready in {format_duration(math.ceil(wait))}"
+    return f"{bound}; {snapshot.readiness.verdict.replace('_', ' ')}"
+
+
+def _by_failures(soak: "Soak") -> list["Fault"]:
+    return sorted(soak.faults.found.values(), key=lambda fault: -fault.failures)
+
+
+def _print_results(soak: "Soak") -> None:
+    recorder, snapshot = soak.recorder, soak.snapshot
+    cut_off = f" ({recorder.cut_off} more cut off at the end)" if recorder.cut_off else ""
+    print(f"{_totals(soak)}, in {format_duration(snapshot.test_time)} of test time{cut_off}.")
+    faults = _by_failures(soak)
+    for fault in faults[:_LISTED_FAULTS]:
+        low, high = fault.share_interval(recorder.runs)
+        print(f"\n{harmless(fault.name)}")
+        print(
+            f"  {counted(fault.failures, 'failure')}: {_percent(fault.failures / recorder.runs)} "
+            f"of runs (95% interval {_percent(low)} to {_percent(high)})"
+        )
+        if fault.output or fault.not_kept:
+            print(harmless(f"  {fault.output or f'Its output was not kept: {fault.not_kept}'}"))
+    if len(faults) > _LISTED_FAULTS:
+        print(
+            f"\nAnd {counted(len(faults) - _LISTED_FAULTS, 'more fault')}: --json lists them all."
+        )
+    print()
+    if soak.has_default_target:
+        print("No target is set (see --mtbf), so it is: no fault, and a pass rate of 99%.")
+    print_verdict(snapshot.campaign, snapshot.readiness)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _print_json(soak: "Soak") -> None:
+    from srgm_stream.release.snapshot import results_document
+
+    def described(fault: "Fault") -> dict[str, Any]:
+        lower, upper = fault.share_interval(soak.recorder.runs)
+        return {
+            "fault": fault.name,
+            "failures": fault.failures,
+            "rate": fault.failures / soak.recorder.runs,
+            "rate_lower": lower,
+            "rate_upper": upper,
+            "output": fault.output and str(fault.output),
+        }
+
+    soak.campaign.refit()
+    document = results_document([soak.campaign.snapshot()], 0, 0)
+    document["soak"] = {
+        "runs": soak.recorder.runs,
+        "failures": soak.recorder.failed,
+        "cut_off": soak.recorder.cut_off,
+        "faults": list(map(described, _by_failures(soak))),
+    }
+    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")

@@ -1,0 +1,1 @@
+"""Running a command again and again, and naming its failures."""

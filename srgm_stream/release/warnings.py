@@ -157,11 +157,10 @@ def _quiet_rigs(facts: Facts) -> Iterator[str]:
     spacing = span / np.maximum(rigs["rows"] - 1, 1)
     silence = facts.online.clock.test_time - rigs["last_time"]
     regular = (rigs["rows"] >= _FEWEST_RIG_ROWS) & ~rigs["stopped"]
-    quiet = np.flatnonzero(
-        regular & (silence > _QUIET_SPACINGS * spacing) & (silence < _RETIRED_SPANS * span)
-    )
+    silent = regular & (silence > _QUIET_SPACINGS * spacing)
+    quiet = np.flatnonzero(silent & (silence < _RETIRED_SPANS * span))
     # Where most have gone quiet, rigs are short-lived, as the runners of a CI service are.
-    if 0 < len(quiet) <= max(len(rigs) // 2, 3):
+    if len(quiet) and silent.sum() <= max(len(rigs) // 2, 3):
         names = listed([summary.rigs[index + 1] for index in quiet.tolist()])
         remedy = "send an end event that names it" if facts.settings.rig_clocks else "ignore this"
         yield f"A rig has gone quiet while others test on: {names}. If it was retired, {remedy}."

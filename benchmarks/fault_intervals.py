@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 from srgm_stream.models.batch.history import History
-from srgm_stream.models.batch.registry import fit_all, forecast_band
+from srgm_stream.models.batch.registry import fit_all
 
 SEEN = 100
 
@@ -126,22 +126,23 @@ def _endless(runs):
         print(f"{name:22}{np.isfinite(uppers).mean():15.1%}{(uppers <= 10).mean():20.1%}")
 
 
+def cut_short(whole, share):
+    """The history as it stood after a share of its test time. A counted period is never split."""
+    kept = whole.ends <= share * whole.total_time
+    rows = (whole.ends[kept], whole.widths[kept], whole.counts[kept], whole.faults[kept])
+    return History(*rows, rows[0][-1] if whole.widths.any() else share * whole.total_time)
+
+
 def _public(folder):
     outcomes = []
     for whole in map(public_history, sorted(folder.glob("*.csv"))):
         for share in (0.5, 0.7, 0.85):
-            kept = whole.ends <= share * whole.total_time
-            rows = (whole.ends[kept], whole.widths[kept], whole.counts[kept], whole.faults[kept])
-            history = History(
-                *rows, rows[0][-1] if whole.widths.any() else share * whole.total_time
-            )
-            fits = fit_all(history)
-            _, high, unknown = misses(fits.comparison, whole.counts[~kept].sum())
-            (lower,), (upper,) = forecast_band(fits, history, [whole.total_time], 0.95)
-            outcomes.append([not unknown, high, lower <= whole.counts.sum() <= upper])
-    bounded, exceeded, inside = np.sum(outcomes, axis=0)
+            history = cut_short(whole, share)
+            later = whole.counts.sum() - history.counts.sum()
+            _, high, unknown = misses(fit_all(history).comparison, later)
+            outcomes.append([not unknown, high])
+    bounded, exceeded = np.sum(outcomes, axis=0)
     print(f"{len(outcomes)} cuts, {bounded} with an upper bound, {exceeded} of them later exceeded")
-    print(f"the 90% forecast band held the final count in {inside / len(outcomes):.0%}")
 
 
 def main():

@@ -53,17 +53,21 @@ def posterior_mean(mixing: Mixing | None, failures: int) -> float:
 
 def posterior_means(mixing: Mixing, failures: Floats) -> Floats:
     """E[λ | r] for each of several whole numbers r."""
-    first, second = (mixing.parameters[key] for key in PARAMETERS[mixing.name])
-    means = _POSTERIOR_MEANS[mixing.name]
-    starts = range(0, len(failures) or 1, _BLOCK)
-    return np.concatenate([means(failures[i : i + _BLOCK], first, second) for i in starts])
+    parameters = np.array([[mixing.parameters[key] for key in PARAMETERS[mixing.name]]])
+    blocks = (failures[i : i + _BLOCK] for i in range(0, len(failures) or 1, _BLOCK))
+    return np.concatenate([means_under(mixing.name, parameters, r)[0] for r in blocks])
 
 
-def _gamma(r: Floats, shape: float, rate: float) -> Floats:
+def means_under(name: str, parameters: Floats, failures: Floats) -> Floats:
+    """E[λ | r], with a row for each row of `parameters` and a column for each r."""
+    return _POSTERIOR_MEANS[name](failures, parameters[:, :1], parameters[:, 1:])
+
+
+def _gamma(r: Floats, shape: Floats, rate: Floats) -> Floats:
     return (r + shape) / (1 + rate)
 
 
-def _inverse_gaussian(r: Floats, mean: float, shape: float) -> Floats:
+def _inverse_gaussian(r: Floats, mean: Floats, shape: Floats) -> Floats:
     """y/a, where y = z·K_(p+1)(z)/K_p(z) for the Bessel function K of order p = r - 1/2."""
     a = 2 + shape / mean**2
     zz = a * shape
@@ -73,18 +77,24 @@ def _inverse_gaussian(r: Floats, mean: float, shape: float) -> Floats:
     w = zz / (s * s)
     y: Floats = p + s + w * (0.5 + ((4 - 5 * w) / 8 + (4 - 18 * w + 15 * w * w) / (8 * s)) / s)
     if (few := r < _RECURRENCE_STEPS).any():
-        exact = [math.sqrt(zz)]
-        for step in range(int(r[few].max())):
-            exact.append(2 * step + 1 + zz / exact[-1])
-        y[few] = np.take(exact, r[few].astype(int))
+        steps = r[few].astype(int)
+        exact = np.array([_bessel_ratios(square, steps.max()) for square in zz[:, 0].tolist()])
+        y[:, few] = exact[:, steps]
     return y / a
 
 
-def _weibull(r: Floats, shape: float, scale: float) -> Floats:
+def _bessel_ratios(zz: float, most: int) -> list[float]:
+    """y for r from 0 to `most`, by the recurrence of K."""
+    ratios = [y := math.sqrt(zz)]
+    ratios += [y := odd + zz / y for odd in range(1, 2 * most, 2)]
+    return ratios
+
+
+def _weibull(r: Floats, shape: Floats, scale: Floats) -> Floats:
     """The trapezoid rule in u = ln λ, on nodes that spread out from the mode of λ × posterior."""
     power = r + shape
     target = np.log(power + 1)
-    offset = math.log(shape) - shape * math.log(scale)
+    offset = np.log(shape) - shape * np.log(scale)
     # At the mode λ + shape·(λ/scale)^shape = power + 1. The logarithm of the left side is convex
     # in u, so Newton's method falls straight to the root from any point above it.
     u = np.minimum(target, (target - offset) / shape)
@@ -98,11 +108,11 @@ def _weibull(r: Floats, shape: float, scale: float) -> Floats:
 
     # To the right the density falls faster than a normal one, to the left only as e^(power·u).
     reach = math.asinh(9 + 30 / (power * width).min(initial=np.inf))
-    nodes = np.arange(-reach, 2.9, min(0.1, 0.25 / math.sqrt(shape)))[:, None]
-    shift = np.minimum(np.sinh(nodes) * width, 300 / max(shape, 1))
+    nodes = np.arange(-reach, 2.9, min(0.1, 0.25 / math.sqrt(shape.max())))
+    shift = np.minimum(np.sinh(nodes)[:, None, None] * width, 300 / np.maximum(shape, 1))
     growth = np.expm1(shift)
     log_density = power * shift - mode * growth - pull / shape * np.expm1(shape * shift)
-    weights = np.exp(log_density) * np.cosh(nodes)
+    weights = np.exp(log_density) * np.cosh(nodes)[:, None, None]
     means: Floats = mode * (weights * (1 + growth)).sum(axis=0) / weights.sum(axis=0)
     return means
 

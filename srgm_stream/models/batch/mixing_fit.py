@@ -8,18 +8,19 @@ adds a last term without its ln m_i.
 'gamma'
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.history import History
-from srgm_stream.models.mixing import PARAMETERS, Mixing, posterior_means
+from srgm_stream.models.batch.numerics.search import Objective, grid, maximise
+from srgm_stream.models.mixing import PARAMETERS, Mixing, means_under
 
 _LEAST_FAILURES = 5
 _LEAST_TIMES = 3
 _MOST_RUNS = 128
+_COARSE_RUNS = 16
 _WEIBULL_SHAPES = (0.05, 20.0)
 
 
@@ -44,20 +45,20 @@ def fit_mixing(history: History, name: str | None = None) -> Mixing | None:
         or np.count_nonzero(np.diff(times)) < _LEAST_TIMES - 1
     ):
         return None
-    runs = _runs(history)
-    fits = [_fit(each, runs) for each in ([name] if name else PARAMETERS)]
+    coarse, runs = _runs(history, _COARSE_RUNS), _runs(history, _MOST_RUNS)
+    fits = [_fit(each, coarse, runs) for each in ([name] if name else PARAMETERS)]
     # At their limits the mixings coincide. Rounding leaves such a tie to the first and simplest.
     best = max(likelihood for likelihood, _ in fits)
     return next(mixing for likelihood, mixing in fits if likelihood > best - 1e-3)
 
 
-def _runs(history: History) -> _Runs:
+def _runs(history: History, most: int) -> _Runs:
     totals = np.cumsum(history.counts)
     last = totals[-1]
-    if last <= _MOST_RUNS:
+    if last <= most:
         edges = np.arange(1.0, last + 1)
     else:
-        edges = np.unique(np.geomspace(1, last, _MOST_RUNS).round().clip(max=last))
+        edges = np.unique(np.geomspace(1, last, most).round().clip(max=last))
     # Failures that were only counted are spread evenly over their period.
     rows = np.searchsorted(totals, edges)
     share_after = (totals[rows] - edges + 0.5) / history.counts[rows]
@@ -69,21 +70,9 @@ def _runs(history: History) -> _Runs:
     )
 
 
-def _fit(name: str, runs: _Runs) -> tuple[float, Mixing]:
-    from scipy.optimize import minimize
-
-    keys = PARAMETERS[name]
+def _fit(name: str, coarse: _Runs, runs: _Runs) -> tuple[float, Mixing]:
+    """A search on the `coarse` runs, whose steps cost less, gives the start for that on `runs`."""
     total = runs.seen[-1]
-    # The search is for the gain over one constant mean, which keeps its tolerance meaningful.
-    constant = runs.failures.sum() / runs.exposure.sum()
-
-    def mixing(logs: Floats) -> Mixing:
-        return Mixing(name, dict(zip(keys, np.exp(logs).tolist(), strict=True)))
-
-    def loss(logs: Floats) -> float:
-        means = posterior_means(mixing(logs), runs.seen)
-        return float(runs.exposure @ (means - constant) - runs.failures @ np.log(means / constant))
-
     limits = [(1e-6, min(1e6 * total, 1e14))] * 2
     sizes = np.geomspace(0.3, min(10 * total, 1e13), 7)
     starts = [sizes, sizes]
@@ -91,6 +80,23 @@ def _fit(name: str, runs: _Runs) -> tuple[float, Mixing]:
         starts[1] = np.geomspace(0.01, 100, 5)
     elif name == "weibull":
         limits[0], starts[0] = _WEIBULL_SHAPES, np.geomspace(0.5, 8, 5)
-    start = min(np.log(list(itertools.product(*starts))), key=loss)
-    found = minimize(loss, start, method="L-BFGS-B", bounds=np.log(limits), options={"maxfun": 300})
-    return -float(found.fun), mixing(found.x)
+    bounds, tolerance = np.log(limits).T, max(1e-6 / total, 1e-12)
+    point, _ = maximise(_gain(name, coarse), np.log(grid(*starts)), bounds, 1e3 * tolerance)
+    point, gain = maximise(_gain(name, runs), point[None], bounds, tolerance)
+    return gain * total, Mixing(
+        name, dict(zip(PARAMETERS[name], np.exp(point).tolist(), strict=True))
+    )
+
+
+def _gain(name: str, runs: _Runs) -> Objective:
+    """The log-likelihood per failure, less that of one constant mean, in the log parameters."""
+    constant = runs.failures.sum() / runs.exposure.sum()
+
+    def gain(logs: Floats) -> Floats:
+        means = means_under(name, np.exp(logs), runs.seen)
+        total: Floats = (
+            np.log(means / constant) @ runs.failures - (means - constant) @ runs.exposure
+        )
+        return total / float(runs.seen[-1])
+
+    return gain

@@ -11,10 +11,10 @@ from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.history import History
 from srgm_stream.models.batch.numerics.counts import CountMixture
 
-_STALL_WEIGHT = 0.1
+_STALL_WEIGHT = 0.15
 _RECENT_SHARE = 0.25
 """The share of the test time from which the recent rate is taken."""
-_DRIFT = 0.25
+_DRIFT = 0.4
 """The relative variance that a mean gains over as much test time again as there has been."""
 
 

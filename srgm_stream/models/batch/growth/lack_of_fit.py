@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import chdtrc, xlogy
 
 from srgm_stream.durations import format_duration
 from srgm_stream.models.arrays import Floats
@@ -35,10 +35,10 @@ _COARSE_CELLS = 12
 _VISIBLE_MISS = 0.05
 _LEAST_STEP = 2.0
 # Each limit is passed by under 1% of histories that do follow a curve.
-_STEP_GAIN = 13.0
-_STEP_GAIN_AT_ONE_BUILD = 7.0
-_LEVELLING_GAIN = 6.0
-_KOLMOGOROV = 1.3
+_STEP_GAIN = 10.0
+_STEP_GAIN_AT_ONE_BUILD = 6.0
+_LEVELLING_GAIN = 4.5
+_KOLMOGOROV = 1.05
 
 _SLOPES = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6])[:, None]
 _POWERS = np.array([0.3, 0.45, 0.6, 0.8, 1.3])[:, None]
@@ -95,13 +95,13 @@ class _Cells:
         return max(1.0, 2 * float(np.sum(pairs)) / (len(means) + 1) / 1.2)
 
     def slow_noise(self, expected: Floats, size: int) -> float:
-        """The same about a curve of `size` parameters, over long stretches."""
+        """The same about a curve of `size` parameters, over long stretches. 1 if by chance."""
         stretch = np.cumsum(expected) - expected / 2
         stretch = (stretch * _COARSE_CELLS / self.counts.sum()).astype(int)
         observed, fitted = np.bincount(stretch, self.counts), np.bincount(stretch, expected)
         freedom = np.count_nonzero(fitted) - size
         deviance = 2 * xlogy(observed, observed / np.fmax(fitted, 1e-200)).sum()
-        return float(deviance / freedom) if freedom > 1 else 1.0
+        return float(deviance / freedom) if freedom > 1 and chdtrc(freedom, deviance) < 0.05 else 1.0
 
 
 class _Rival(NamedTuple):
@@ -165,7 +165,7 @@ def _step(cells: _Cells, best: Floats) -> _Rival | None:
     needed = np.full(len(seen), _STEP_GAIN)
     opened = [cell - 1 for cell in cells.builds if 0 < cell <= len(seen)]
     if opened:
-        needed[opened] = min(_STEP_GAIN_AT_ONE_BUILD + 2 * math.log(len(opened)), _STEP_GAIN - 3)
+        needed[opened] = min(_STEP_GAIN_AT_ONE_BUILD + 2 * math.log(len(opened)), _STEP_GAIN - 2)
     trend, cut = np.unravel_index((deviances + needed).argmin(), deviances.shape)
     if not np.isfinite(deviances[trend, cut]):
         return None

@@ -5,11 +5,12 @@ the pipe closes, so it does not outlive a parent that was killed.
 """
 
 import asyncio
+import math
 import os
 import pickle
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -17,6 +18,8 @@ from typing import Any, BinaryIO, TypeVar
 from srgm_stream.errors import SrgmError
 
 Result = TypeVar("Result")
+Call = tuple[Callable[..., Any], tuple[Any, ...]]
+"""A function that is importable by name, and its arguments."""
 _LENGTH_BYTES = 8
 _PIECE_BYTES = 1 << 20
 
@@ -50,6 +53,17 @@ class Worker:
             raise WorkerError(result)
         return result  # type: ignore[no-any-return]
 
+    async def call_each(self, calls: Sequence[Call]) -> list[Any]:
+        """The calls' results from one exchange, with a WorkerError in place of any that failed."""
+        try:
+            outcomes = await self.call(_attempt_each, calls)
+        except WorkerError as error:
+            if len(calls) == 1:
+                return [error]
+            # One call that hangs or kills the process must not cost the others their results.
+            return [(await self.call_each([call]))[0] for call in calls]
+        return [result if succeeded else WorkerError(result) for succeeded, result in outcomes]
+
     async def stop(self) -> None:
         process, self._process = self._process, None
         if process is not None:
@@ -75,6 +89,31 @@ class Worker:
         length = int.from_bytes(await replies.readexactly(_LENGTH_BYTES))
         reply: tuple[bool, Any] = pickle.loads(await replies.readexactly(length))
         return reply
+
+
+def allowed_cores(root: Path = Path("/")) -> int:
+    """The cores that this process may run on, or fewer if a cgroup's quota allows fewer."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(min([cores or 1, *map(math.ceil, _quotas(root))]), 1)
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """In cores, of this process's cgroup and those above it, in either version of cgroups."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, group in (line.split(":", 2) for line in memberships):
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        own = Path(group.lstrip("/"))
+        for each in (own, *own.parents):
+            folder = root / "sys/fs/cgroup" / controllers / each
+            with suppress(OSError, ValueError):  # No such file, or a quota of "max".
+                quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
+                if quota > 0:
+                    yield quota / period
 
 
 async def _start() -> asyncio.subprocess.Process:
@@ -112,8 +151,19 @@ def _answer(requests: BinaryIO) -> tuple[bool, Any]:
 
     count = int.from_bytes(read(_LENGTH_BYTES))
     head, *arrays = (read(int.from_bytes(read(_LENGTH_BYTES))) for _ in range(count))
+    return _attempt(lambda: _run(*pickle.loads(head, buffers=arrays)))
+
+
+def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    return function(*arguments)
+
+
+def _attempt_each(calls: Sequence[Call]) -> list[tuple[bool, Any]]:
+    return [_attempt(function, *arguments) for function, arguments in calls]
+
+
+def _attempt(function: Callable[..., Any], *arguments: Any) -> tuple[bool, Any]:
     try:
-        function, arguments = pickle.loads(head, buffers=arrays)
         return True, function(*arguments)
     except Exception as error:
         return False, f"{type(error).__name__}: {error}"

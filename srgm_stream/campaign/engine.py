@@ -10,7 +10,7 @@ from srgm_stream.campaign.event_log import EventLog
 from srgm_stream.campaign.evidence import Evidence, gather
 from srgm_stream.campaign.faults import FaultStates
 from srgm_stream.campaign.online import Online
-from srgm_stream.campaign.refit import Refit, refit
+from srgm_stream.campaign.refit import Refit
 from srgm_stream.campaign.tally import Tally
 from srgm_stream.durations import SECONDS
 from srgm_stream.errors import ArgumentError, EventError
@@ -56,10 +56,6 @@ class Engine:
             return sum(map(self.log.note, decoded.caveats)) > 0
         now = time.time()
         return self.log.admit(decoded, now, now)
-
-    def refit(self) -> None:
-        """Fit the batch models here and now."""
-        self.last_refit = refit(self.evidence())
 
     def evidence(self) -> Evidence:
         """A copy of the data, to fit or plot elsewhere."""

@@ -15,6 +15,8 @@ from srgm_stream.campaign.tally import Tally
 from srgm_stream.campaign.timeline import COUNTS, FAILURE, Rows
 from srgm_stream.errors import EventError
 from srgm_stream.events.fields import as_timestamp
+from srgm_stream.models.arrays import Floats
+from srgm_stream.models.batch.covariate import MOST_COVARIATES
 from srgm_stream.models.batch.history import History
 from srgm_stream.settings import CampaignSettings
 
@@ -78,7 +80,25 @@ class Evidence:
             efforts=efforts if len(efforts) and not np.isnan(efforts).any() else None,
             passed=np.array(self.passed, dtype=np.float64),
             failed=np.array(self.failed, dtype=np.float64),
+            covariates=self._covariate_columns(rows["number"][kept].tolist())
+            if self.covariates
+            else {},
+            builds=self.builds,
         )
+
+    def _covariate_columns(self, numbers: list[int]) -> dict[str, Floats]:
+        """Those that the settings name, or else all in the order of their first mention."""
+        stated = [self.covariates.get(number, {}) for number in numbers]
+        chosen = self.settings.models.covariate.columns
+        names = (
+            list(dict.fromkeys(name for row in stated for name in row))
+            if chosen is None
+            else chosen
+        )
+        return {
+            name: np.array([row.get(name, math.nan) for row in stated])
+            for name in names[: MOST_COVARIATES + 1]
+        }
 
 
 def gather(

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 import typer
@@ -14,6 +14,10 @@ from srgm_stream.cli.reading import Reader
 from srgm_stream.errors import SettingsError
 from srgm_stream.settings import load_settings
 
+if TYPE_CHECKING:
+    from srgm_stream.release.campaign import Campaign
+    from srgm_stream.release.snapshot import Snapshot
+
 
 @with_format_options
 def analyze(
@@ -24,6 +28,10 @@ def analyze(
     ] = False,
     html: Annotated[
         Path | None, typer.Option(metavar="OUT", help="Also write a self-contained report.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FAULT", help="Project the MTBF as if this were fixed. Repeatable."),
     ] = None,
     skip_invalid: SkipInvalidOption = False,
     time_unit: TimeUnitOption = None,
@@ -37,10 +45,13 @@ def analyze(
     Examples:
       srgm-stream analyze failures.csv --time-unit h
       srgm-stream analyze events.jsonl --config srgm.toml --html decision.html
+      srgm-stream analyze events.jsonl --fix BUG-17 --fix BUG-20
       srgm-stream simulate | srgm-stream analyze - --json
     """
-    if trace and (as_json or html):
-        raise SettingsError("--trace fits no batch model, so it cannot go with --json or --html")
+    if trace and (as_json or html or fix):
+        raise SettingsError(
+            "--trace fits no batch model, so it cannot go with --json, --html or --fix"
+        )
     if html is not None and any(html.resolve() == Path(file).resolve() for file in files):
         raise SettingsError(f"--html would overwrite the input {html}")
     settings = load_settings(config, {"formats": formats, "time_unit": time_unit})
@@ -60,6 +71,8 @@ def analyze(
             report(done, len(campaigns))
             campaign.refit()
     snapshots = [campaign.snapshot() for campaign in campaigns]
+    if fix:
+        snapshots = _with_planned_fixes(campaigns, snapshots, fix)
     if as_json:
         document = results_document(snapshots, reader.rejected, reader.duplicates)
         write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
@@ -73,6 +86,22 @@ def analyze(
         pairs = list(zip(snapshots, (campaign.evidence() for campaign in campaigns), strict=True))
         html.write_text(render_report(pairs, files, reader.rejected), encoding="utf-8")
         note(f"wrote {html}")
+
+
+def _with_planned_fixes(
+    campaigns: "list[Campaign]", snapshots: "list[Snapshot]", faults: list[str]
+) -> "list[Snapshot]":
+    """Only the projection changes: a fix that is planned closes no fault and moves no verdict."""
+    from srgm_stream.campaign.refit import projection
+
+    evidence = [campaign.evidence() for campaign in campaigns]
+    for fault in dict.fromkeys(faults):
+        if not any(each.fault_names.find(fault) for each in evidence):
+            note(f"--fix: no failure names the fault {fault!r}, so it is left out")
+    return [
+        msgspec.structs.replace(snapshot, projection=projection(each, faults))
+        for snapshot, each in zip(snapshots, evidence, strict=True)
+    ]
 
 
 def _print_line(record: object) -> None:

@@ -13,12 +13,14 @@ from msgspec.structs import replace
 from srgm_stream.campaign.breakdown import Breakdown
 from srgm_stream.campaign.engine import Engine
 from srgm_stream.models.batch.base import Comparison, Fit, Fits
+from srgm_stream.models.batch.projection import Projection
 from srgm_stream.models.batch.registry import MODELS
 from srgm_stream.models.online import empirical_bayes
 from srgm_stream.models.online.trend import TrendEstimate
 from srgm_stream.release import outages, verdict
 from srgm_stream.release.cause import cause
 from srgm_stream.release.checks.base import Facts
+from srgm_stream.release.outlook import outlook, refit_with_outlook
 from srgm_stream.release.snapshot import Phase, Snapshot, Trace, TrialTotals
 
 _LATEST_FAILURES = 20
@@ -29,6 +31,7 @@ _NO_FITS = Fits(
     models=dict.fromkeys(MODELS, Fit(status="insufficient_data", reason=_NOT_FITTED)),
     comparison=Comparison(reason=_NOT_FITTED),
 )
+_NO_PROJECTION = Projection(reason=_NOT_FITTED)
 
 
 class Campaign(Engine):
@@ -36,21 +39,29 @@ class Campaign(Engine):
 
     _traced_failures = 0
 
+    def refit(self) -> None:
+        """Fit the batch models, and simulate the outlook, here and now."""
+        self.last_refit = refit_with_outlook(self.evidence(), self.last_refit)
+
+    def verdict_waits_on_refit(self) -> bool:
+        """Whether a check needs fits that have seen the latest failure, and there are none."""
+        return self.settings.release.max_remaining_faults is not None and not self._comparison()
+
     def snapshot(self) -> Snapshot:
         """Online results for every event so far, with the batch results of the last refit."""
         trend = self._trend(with_onset=True)
         settings, online, summary = self.settings, self.online, self.log.summary
         clock, refit, stages = online.clock, self.last_refit, summary.stages
         fits = refit.fits if refit else _NO_FITS
-        # Failure-free time since a fit only makes that fit cautious. Anything else voids it.
-        usable = fits.comparison if refit and refit.events >= summary.last_failure else None
         mixing = settings.models.empirical_bayes.fixed() or (refit.mixing if refit else None)
         mtbf_lower = online.mtbf_lower(clock.quiet, settings.release.confidence)
         passed, failed = stages.results(-1) if stages.names else (0, 0)
         estimates = online.estimates(but=("trend",))
         since_onset = clock.failures + 1 - trend.onset.failure if trend.onset else None
         parts = Breakdown(self, since_onset or _LATEST_FAILURES)
-        readiness = verdict.readiness(Facts(settings, online, self, trend.decay, usable))
+        readiness = verdict.readiness(
+            Facts(settings, online, self, trend.decay, self._comparison())
+        )
         return Snapshot(
             campaign=self.name,
             state=self._phase(),
@@ -80,6 +91,8 @@ class Campaign(Engine):
             rigs=parts.rigs,
             faults=parts.faults,
             tests=parts.tests,
+            outlook=outlook(refit, readiness, trend.decay, clock.test_time),
+            projection=refit.projection if refit else _NO_PROJECTION,
             cut=parts.cut,
             online=estimates,
         )
@@ -113,6 +126,15 @@ class Campaign(Engine):
         if (heard := self.log.last_event_at) is None or self._phase() != "running":
             return None
         return outages.staleness(now - heard, self.settings.max_silence)
+
+    def _comparison(self) -> Comparison | None:
+        """Failure-free time since a fit only makes that fit cautious. A failure voids it."""
+        refit = self.last_refit
+        return (
+            refit.fits.comparison
+            if refit and refit.events >= self.log.summary.last_failure
+            else None
+        )
 
     def _phase(self) -> Phase:
         if self.log.summary.ended_at is not None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from srgm_stream.durations import format_duration
 from srgm_stream.models.batch.base import Fit
-from srgm_stream.models.batch.registry import _STAGE_MODELS as STAGE_MODELS
+from srgm_stream.models.batch.registry import STAGE_MODELS as STAGE_MODELS
 from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.release.wording import ABSENT, duration, number, percent, span
 

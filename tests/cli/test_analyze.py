@@ -76,3 +76,14 @@ def test_an_invalid_record_is_an_error_that_names_its_line_unless_skipped(tmp_pa
     assert f"error: {path}, line 3: interval: -2" in result.stderr
     skipped = analyze(path, "--skip-invalid")
     assert (skipped["accepted"], skipped["rejected"]) == (2, 1)
+
+
+def test_planned_fixes_change_the_projection_alone_and_an_unknown_fault_is_named():
+    events = as_lines({"interval": 10, "fault": fault} for fault in "aabacabcad")
+    result = cli("analyze", "-", "--json", "--fix", "a", "--fix", "typo", stdin=events)
+    planned = json.loads(result.stdout)["campaigns"]["default"]
+    plain = analyze("-", stdin=events)["campaigns"]["default"]
+    assert planned.pop("projection")["growth_potential_mtbf"] == pytest.approx(100 / (10 - 3.5))
+    assert plain.pop("projection")["projected_mtbf"] is None
+    assert planned == plain
+    assert "no failure names the fault 'typo'" in result.stderr

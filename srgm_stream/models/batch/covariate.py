@@ -22,7 +22,7 @@ from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.base import Fit, Question
 from srgm_stream.models.batch.history import History
 
-_MOST_COVARIATES = 20
+MOST_COVARIATES = 20
 _COLLINEAR = 1e-6
 """A covariate is left out if the others explain all but this share of its spread."""
 _LEAST_HAZARD = 1e-4
@@ -132,7 +132,7 @@ def _usable(history: History, wanted: list[str]) -> tuple[list[str], list[str]]:
     caveats = []
     rows = len(history.ends)
     standardised = np.empty((rows, 0))
-    for name in wanted[:_MOST_COVARIATES]:
+    for name in wanted[:MOST_COVARIATES]:
         column = history.covariates.get(name, np.full(rows, np.nan))
         if missing := int(np.count_nonzero(~np.isfinite(column))):
             cause = f"is missing from {missing:,} of {rows:,} periods"
@@ -148,6 +148,6 @@ def _usable(history: History, wanted: list[str]) -> tuple[list[str], list[str]]:
             others = (repr(other) for other, w in zip(names, weights, strict=True) if abs(w) > 1e-4)
             cause = f"is collinear with {' and '.join(others)}"
         caveats.append(f"The covariate {name!r} {cause}, and is left out.")
-    if len(wanted) > _MOST_COVARIATES:
-        caveats.append(f"Only the first {_MOST_COVARIATES} covariates are used.")
+    if len(wanted) > MOST_COVARIATES:
+        caveats.append(f"Only the first {MOST_COVARIATES} covariates are used.")
     return names, caveats

@@ -68,7 +68,7 @@ MODELS: Mapping[str, BatchModel] = MappingProxyType(
     }
 )
 
-_STAGE_MODELS = ("smith", "lloyd_lipow", "crow_discrete")
+STAGE_MODELS = ("smith", "lloyd_lipow", "crow_discrete")
 """Those that read the pass/fail stages."""
 _DEFAULT_QUESTION = Question()
 
@@ -106,7 +106,7 @@ def with_new_stages(
     """What `fit_all` gives for a history that differs from that of `fits` only in its stages."""
     refitted = {
         name: _candidate(name, history, question, options.get(name, {})).fit
-        for name in _STAGE_MODELS
+        for name in STAGE_MODELS
     }
     return Fits(models=fits.models | refitted, comparison=fits.comparison)
 

@@ -30,16 +30,16 @@ LEAST_FAILURES = 8
 # of tail starts with a set weight, however many families have it.
 _TAILS = (
     (
-        0.3,
+        0.4,
         (
             *(families.GOEL_OKUMOTO, families.DELAYED_S, families.GAMMA, families.WEIBULL),
             *(families.INFLECTION_S, families.GOMPERTZ),
             *(families.TRUNCATED_NORMAL, families.TRUNCATED_GUMBEL_MIN),
         ),
     ),
-    (0.3, (families.PARETO, families.LOGNORMAL, families.LOGLOGISTIC, families.FRECHET)),
-    (0.3, (families.MUSA_OKUMOTO, families.CROW_AMSAA)),
-    (0.1, (families.LEVELLING,)),
+    (0.2, (families.PARETO, families.LOGNORMAL, families.LOGLOGISTIC, families.FRECHET)),
+    (0.35, (families.MUSA_OKUMOTO, families.CROW_AMSAA)),
+    (0.05, (families.LEVELLING,)),
 )
 _PRIORS = {family: weight / len(kind) for weight, kind in _TAILS for family in kind}
 _PROPOSALS = 64

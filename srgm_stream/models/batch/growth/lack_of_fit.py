@@ -101,7 +101,9 @@ class _Cells:
         observed, fitted = np.bincount(stretch, self.counts), np.bincount(stretch, expected)
         freedom = np.count_nonzero(fitted) - size
         deviance = 2 * xlogy(observed, observed / np.fmax(fitted, 1e-200)).sum()
-        return float(deviance / freedom) if freedom > 1 and chdtrc(freedom, deviance) < 0.05 else 1.0
+        return (
+            float(deviance / freedom) if freedom > 1 and chdtrc(freedom, deviance) < 0.05 else 1.0
+        )
 
 
 class _Rival(NamedTuple):

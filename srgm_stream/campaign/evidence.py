@@ -53,6 +53,8 @@ class Evidence:
     """By a row's `number`."""
     dates: tuple[tuple[float, float], ...] = ()
     """Off the wall clock, some events' timestamps, each with its `at`. The last is the latest."""
+    failed_again: tuple[int | None, ...] = ()
+    """For each stage, the named tests that failed in the stage before too. None without names."""
 
     def clock(self) -> Clock:
         """A clock at time zero, for `rows`."""
@@ -106,6 +108,7 @@ def gather(
 ) -> Evidence:
     """`tally` and `faults` must be level with the log."""
     summary, latest = log.summary, log.timeline.latest
+    summary.stages.decay()  # This brings `failed_again` up to date.
     fixes = tuple(
         Fix(
             fault,
@@ -131,6 +134,7 @@ def gather(
         fixes,
         dict(summary.covariates),
         _dates(summary),
+        tuple(summary.stages.failed_again),
     )
 
 

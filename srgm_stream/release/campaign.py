@@ -74,6 +74,7 @@ class Campaign(Engine):
                 sum(stages.failed),
                 len(stages.names),
                 passed / (passed + failed) if passed + failed else None,
+                stages.decay_onset(),
             ),
             sequential=estimates.pop("sequential"),
             empirical_bayes=empirical_bayes.estimate(

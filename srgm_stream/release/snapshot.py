@@ -23,6 +23,8 @@ class TrialTotals(msgspec.Struct, frozen=True):
     failed: int
     stages: int
     last_pass_rate: float | None
+    decay_since: str | None = None
+    """The stage in which the pass rate fell, while it has not recovered."""
 
 
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True):

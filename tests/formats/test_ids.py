@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.reading import read
 
 
@@ -48,3 +50,23 @@ def test_the_same_rows_from_another_build_or_rig_are_other_events(tmp_path):
 
 def test_an_id_in_other_letter_case_is_kept(tmp_path):
     assert ids(tmp_path / "a.jsonl", '{"Interval": 1, "ID": 7}') == ["7"]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "stored"),
+    [
+        ("a.csv", "interval,Build,Rig\n5,1,a\n6,2,b\n", "5fd932e4d88f305cfc58139c"),
+        ("a.csv", "T,FC,E,F\n1,2,0.5,4\n", "114785260ac663ab397548c9"),
+        (
+            "a.csv",
+            "Title,Created,Resolved\nHang,2026-03-02,2026-03-04\n",
+            "d7efd1a96630145d49cc842a",
+        ),
+        ("a.csv", "Build,Passed,Failed,Skipped\nb1,5,1,3\n", "e4176b914e187659dc94a469"),
+        ("a.csv", "type,interval,build,result\nfailure,5,7,fail\n", "1605ce9086d878d5a508d9c4"),
+        ("a.jsonl", '{"interval": 5, "build": "7"}\n', "f3e75ec370245147c0a86501"),
+    ],
+)
+def test_ids_in_stored_state_are_still_derived(tmp_path, name, content, stored):
+    """Each is the id of the file's last event, as commit 67832cf derived it."""
+    assert stored in ids(tmp_path / name, content, source_name="s")

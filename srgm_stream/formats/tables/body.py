@@ -47,13 +47,15 @@ def data_rows(header: Row | None, body: Sequence[Row]) -> tuple[list[Row], list[
     for row in rows:
         filled = row.filled
         first = filled[0]
-        if not isinstance(first, str) or (first[0].isdecimal() and not _STATISTIC.search(first)):
+        if not isinstance(first, str) or (
+            first[0].isdecimal() and not _STATISTIC.search(first, 0, 1000)
+        ):
             kept.append(row)
         elif (
             (_COMMENT.match(first) and not any(map(is_value, filled[1:])))
             or _is_total(row, rows, is_named)
             or (names and plain(first) == names[0] and list(map(plain, filled)) == names)
-        ) or (is_counted and _STATISTIC.search(first) and _is_stray(row, margin)):
+        ) or (is_counted and _STATISTIC.search(first, 0, 1000) and _is_stray(row, margin)):
             left.append(row)
         elif is_counted and not may_be_text and _is_stray(row, margin):
             problem = f"begins with {first[:60]!r}, unlike the rows around it: is it data?"
@@ -66,7 +68,9 @@ def data_rows(header: Row | None, body: Sequence[Row]) -> tuple[list[Row], list[
 def _is_counted(rows: Sequence[Row], margin: int) -> bool:
     """Whether rows begin with their number or date, so that a word there stands out."""
     labels = (text_of(row.cell(margin)) for row in rows[:_PROBED_ROWS])
-    first = [without_period_word(label) for label in labels if not _STATISTIC.search(label)]
+    first = [
+        without_period_word(label) for label in labels if not _STATISTIC.search(label, 0, 1000)
+    ]
     return 2 * sum(map(is_value, first)) > len(first)
 
 
@@ -109,7 +113,7 @@ def _is_footer(row: Row, width: int, margin: int) -> bool:
     cells = [text_of(cell) for cell in row.filled]
     if (len(cells) > 1 and not row.problem) or all(cell == "" for cell in row.cells[: margin + 1]):
         return False
-    words = re.findall(r"\b[^\W\d]{2,}\b", " ".join(cells))
+    words = re.findall(r"\b[^\W\d]{2,}\b", " ".join(cells)[:1000])
     return (
         len(words) >= (2 if width > 1 else 4)
         and cells[0][0].isalpha()

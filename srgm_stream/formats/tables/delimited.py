@@ -7,6 +7,7 @@ from itertools import chain, islice
 
 from srgm_stream.errors import EventError
 from srgm_stream.events import MAX_EVENT_BYTES
+from srgm_stream.formats.tables import grid
 from srgm_stream.formats.tables.grid import (
     MAX_CELLS,
     Cell,
@@ -28,6 +29,7 @@ _SPACED = {
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=\r|\n)', re.IGNORECASE)
 _WRAPPED = re.compile(r"""=?"([^"]*)"|'(-?[\d.,]+)'?""")
 _PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+_FILLED_LINE = re.compile(r"[0-9A-Za-z][^\r\n]*")
 _END = "\0"
 
 
@@ -36,6 +38,9 @@ def split(text: str, options: FormatSettings) -> tuple[list[Row], str | None]:
     if "\0" in text:
         raise unreadable("holds NUL bytes, so it is damaged or is not text")
     if max(map(text.count, ("\n", *_DELIMITERS))) > MAX_CELLS:
+        raise too_many_rows()
+    # Without quotes each line is a row, and counting them is much quicker than splitting them.
+    if '"' not in text and next(islice(_FILLED_LINE.finditer(text), grid.MAX_ROWS, None), None):
         raise too_many_rows()
     delimiter = options.delimiter
     if hint := _HINT.match(text):

@@ -9,6 +9,7 @@ from srgm_stream.errors import EventError
 
 MAX_ROWS = 500_000
 MAX_CELLS = 10_000_000
+MAX_COLUMNS = 16_384
 
 Cell = str | float
 """Text is stripped, and an empty cell is "". Only a workbook holds floats."""
@@ -44,8 +45,10 @@ class SizeLimit:
         """The rows that are neither blank nor a ruled line."""
         kept = []
         for row in rows:
+            if len(row.cells) > MAX_COLUMNS:
+                raise too_many_columns()
             self._cells -= len(row.cells) or 1
-            if not all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in row.cells):
+            if not all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in {*row.cells}):
                 self._rows -= 1
                 kept.append(row)
             if self._rows < 0 or self._cells < 0:
@@ -59,6 +62,11 @@ def too_many_rows() -> EventError:
         "too_large",
         f"over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells: split it, or use JSON Lines",
     )
+
+
+def too_many_columns() -> EventError:
+    """The refusal of a table that is wider than a spreadsheet can be."""
+    return EventError("too_large", f"over the limit of {MAX_COLUMNS:,} columns")
 
 
 def unreadable(cause: str) -> EventError:

@@ -71,6 +71,8 @@ _ROLES = {
 _UNIT_CELL = re.compile(r"-|[\[(][^\d()]{1,16}[\])]")
 _QUALIFIED = 100
 _LONGEST = 80
+_COMPARED_LENGTH = 1000
+_SEARCHED_CELLS = 256
 
 SEARCHED_ROWS = 50
 """The header must be among this many rows that are not blank."""
@@ -87,7 +89,8 @@ class Heading(NamedTuple):
 
 def plain(cell: Cell) -> str:
     """A header without its case, spaces and punctuation, for comparing."""
-    return "".join(_words(text_of(cell))).casefold() or text_of(cell)
+    text = text_of(cell[:_COMPARED_LENGTH] if isinstance(cell, str) else cell)
+    return "".join(_words(text)).casefold() or text
 
 
 def heading(cell: Cell) -> Heading:
@@ -144,12 +147,14 @@ def with_units(header: Row, below: Row) -> Row | None:
 def recognised(row: Row, options: FormatSettings) -> int:
     """How many of a row's cells are known headers, or are named by an option."""
     named = {plain(name) for name in options.columns.values() if not name.isdecimal()}
-    return sum(bool(heading(cell).role) or plain(cell) in named for cell in row.filled)
+    return sum(
+        bool(heading(cell).role) or plain(cell) in named for cell in row.filled[:_SEARCHED_CELLS]
+    )
 
 
 def _holds_result(header: Row, row: Row) -> bool:
     """Under "Result", a word such as "failed" is a value and not another header."""
-    pairs = zip(header.cells, row.cells, strict=False)
+    pairs = zip(header.cells[:_SEARCHED_CELLS], row.cells, strict=False)
     is_as_wide = len(row.filled) <= len(header.filled)
     return is_as_wide and any(
         outcome_of(cell) and heading(name).role == "outcome" for name, cell in pairs
@@ -162,7 +167,7 @@ def find_header(rows: Sequence[Row], options: FormatSettings) -> int | None:
     values_seen = False
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
         filled = row.filled
-        values = sum(map(is_value, filled))
+        values = sum(map(is_value, filled[:_SEARCHED_CELLS]))
         known = recognised(row, options)
         # A title such as "Date, 2026-03-02" has as many values as names, and a row of data may
         # hold words such as "bug" and "passed", but is no wider than its header.
@@ -179,6 +184,6 @@ def find_header(rows: Sequence[Row], options: FormatSettings) -> int | None:
     head = rows[:SEARCHED_ROWS]
     widest = max((len(row.filled) for row in head), default=0)
     for index, row in enumerate(head):
-        if any(map(is_value, row.filled)) and 2 * len(row.filled) > widest:
+        if any(map(is_value, row.filled[:_SEARCHED_CELLS])) and 2 * len(row.filled) > widest:
             return index - 1 if index else None
     return 0 if rows else None

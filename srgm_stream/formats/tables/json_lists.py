@@ -22,7 +22,7 @@ _TOTAL = re.compile(rb'"(?:total|total_count|totalCount)"\s*:\s*([0-9]{1,12})')
 _JENKINS_HEADERS = {"duration": "duration (ms)", "number": "run number", "timestamp": "date"}
 _SEARCHED_BYTES = 1 << 16
 _LONGEST_TEXT = 300
-_MAX_COLUMNS = 2000
+_MAX_KEYS = 2000
 
 
 def list_key(head: bytes) -> str | None:
@@ -72,8 +72,8 @@ def _as_rows(records: Iterable[Fields | None]) -> tuple[Row, list[Row]]:
         if fields is None:
             return Row(number, ["?"], "is not a JSON object of at most 1 MiB")
         cells = {columns.setdefault(name, len(columns)): cell for name, cell in _cells(fields)}
-        if len(columns) > _MAX_COLUMNS:
-            raise EventError("too_large", f"its records have over {_MAX_COLUMNS:,} different keys")
+        if len(columns) > _MAX_KEYS:
+            raise EventError("too_large", f"its records have over {_MAX_KEYS:,} different keys")
         return Row(number, [cells.get(index, "") for index in range(max(cells, default=-1) + 1)])
 
     # GitHub lists pull requests among the issues.
@@ -95,7 +95,8 @@ def _cells(fields: Fields) -> Iterable[tuple[str, Cell]]:
     for key, value in fields.items():
         if key == "fields" and isinstance(value, dict):
             # Jira and Azure DevOps nest them, the latter under names such as System.CreatedDate.
-            yield from ((name.rpartition(".")[2], _cell(each)) for name, each in value.items())
+            filled = ((name, each) for name, each in value.items() if each is not None)
+            yield from ((name.rpartition(".")[2], _cell(each)) for name, each in filled)
         elif key != "type" or value is not None:  # An empty column "type" would be an event's.
             yield _JENKINS_HEADERS.get(key, key) if is_jenkins else key, _cell(value)
 

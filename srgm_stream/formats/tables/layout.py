@@ -80,12 +80,14 @@ def find_layout(columns: Sequence[Column], body: Sequence[Row], options: FormatS
             _settle_stage(layout, free)
         layout |= find_labels(layout, columns, settled, probe)
         if "build" in layout and not options.stage and "stage" not in settled:
-            layout.setdefault("stage", layout["build"])
+            # As `run` it sets the stage too, but stays out of the ids.
+            layout |= {} if "stage" in layout else {"run": layout["build"]}
         return layout
     stage = layout.get("stage")
     _settle_counts(layout, settled, probe)
     _settle_times(layout, chosen, probe, options)
-    layout |= find_labels(layout, columns, settled, probe)
+    labels = find_labels(layout, columns, settled, probe)
+    unlabelled, layout = layout, layout | labels
     _settle_runs(layout, stage, options)
     if "type" not in layout and not layout.keys() & set(CLOCKS):
         if layout.keys() & {*COUNTS, "failed"}:
@@ -95,7 +97,7 @@ def find_layout(columns: Sequence[Column], body: Sequence[Row], options: FormatS
         if of_hours := _test_hours(layout, free, probe):
             return of_hours
         if not ("title" in layout and layout.keys() & {"resolved", "state"}):
-            _refuse_unknown_counts(layout, free, probe)
+            _refuse_unknown_counts(unlabelled, labels, free, probe)
     return layout
 
 
@@ -291,6 +293,8 @@ def _test_hours(layout: Layout, free: Sequence[Column], probe: Probe) -> Layout:
     of_failures = {"interval", "elapsed", "clock", "id", "fault", "severity", "title", "resolved"}
     if date is None or layout.keys() & of_failures or not _PERIOD.match(date.name):
         return {}
+    if "number" in layout and layout["number"].name not in ("week", "day", "weeknumber"):
+        return {}
     if not all(_WHOLE_DAY.fullmatch(text) for text in probe.texts(date)):
         return {}
     for column in free:
@@ -371,17 +375,19 @@ def _refuse_passed_bugs(key: Column, outcome: Column, probe: Probe) -> None:
             )
 
 
-def _refuse_unknown_counts(layout: Layout, free: Sequence[Column], probe: Probe) -> None:
+def _refuse_unknown_counts(
+    layout: Layout, labels: Layout, free: Sequence[Column], probe: Probe
+) -> None:
     """Reading each row as one failure would lose those counted under an unknown header."""
     used = {column.index for column in layout.values()}
-    used -= {layout[role].index for role in ("resolved", "issue") if role in layout}
+    names = {labels[role].index for role in ("build", "rig") if role in labels}
     others = [c for c in free if c.index not in used and c.role not in (*TEST_TIMES, "number")]
     periodic = _is_periodic(layout, others, probe)
     if (numbering := layout.get("number")) and not _is_numbering(probe.texts(numbering)):
         others.append(numbering)
     for column in others:
         is_other = column.unit in CLOCK_UNITS or _NOT_COUNTING.search(column.name)
-        if is_other or not probe.mostly(column, _COUNT.fullmatch):
+        if is_other or column.index in names or not probe.mostly(column, _COUNT.fullmatch):
             continue
         if periodic or _COUNTING.search(column.name):
             raise unreadable(

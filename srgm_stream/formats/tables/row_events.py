@@ -118,6 +118,8 @@ def _added(entry: Entry, event: Fields | EventError, layout: Layout, mark: str) 
         added["timestamp"] = entry.second_pass.isoformat()
     if "result" in layout and (result := label_of(entry, layout, "result")):
         added["result"] = result
+    if kind == "trials" and (run := label_of(entry, layout, "run")):
+        added["stage"] = run
     if kind in ("trials", "progress"):
         added |= _tests(entry, event, layout, mark)
     if kind == "progress" and entry.effort == 0:

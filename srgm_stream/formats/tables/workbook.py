@@ -5,10 +5,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
+from xml.parsers import expat
 
 from srgm_stream.errors import EventError, InputError
-from srgm_stream.formats.tables.grid import Cell, Row, SizeLimit, unreadable
+from srgm_stream.events import MAX_NESTING
+from srgm_stream.formats.tables.grid import Cell, Row, SizeLimit, too_many_rows, unreadable
 
 MAX_UNPACKED_BYTES = 128 << 20
 MAX_PACKING_RATIO = 100
@@ -16,6 +18,11 @@ MAX_PACKING_RATIO = 100
 _MAX_TREE_BYTES = 8 << 20
 _ALWAYS_ALLOWED_BYTES = 2 << 20
 _LAST_ROW = 1_048_576
+_MAX_HELD_ELEMENTS = 600_000
+_MAX_STREAMED_ELEMENTS = 3_000_000
+_STREAMED = {
+    f"http://schemas.openxmlformats.org/spreadsheetml/2006/main {tag}" for tag in ("row", "si")
+}
 
 
 class Sheet(NamedTuple):
@@ -28,19 +35,19 @@ class Sheet(NamedTuple):
 
 def sheets(data: bytes) -> list[Sheet]:
     """Formulas give the values that were saved with them."""
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     try:
         _check_sizes(data)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(
-                io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-            )
+            reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            reader.archive = _CheckedArchive(io.BytesIO(data))
+            reader.read()
             limit = SizeLimit()
             return [
                 Sheet(sheet.title, sheet.sheet_state != "visible", limit.take(_rows(sheet)))
-                for sheet in book.worksheets
+                for sheet in reader.wb.worksheets
             ]
     except InputError:
         raise
@@ -73,18 +80,62 @@ def _check_sizes(data: bytes) -> None:
         )
 
 
+class _CheckedArchive(zipfile.ZipFile):
+    """Looks through each large part before openpyxl may parse it."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        super().__init__(file)
+        self._checked: set[str] = set()
+
+    def open(self, name: Any, *arguments: Any, **keywords: Any) -> IO[bytes]:
+        part = name if isinstance(name, zipfile.ZipInfo) else self.getinfo(name)
+        if part.file_size > _ALWAYS_ALLOWED_BYTES and part.filename not in self._checked:
+            with super().open(part) as file:
+                _check_elements(file)
+            self._checked.add(part.filename)
+        return super().open(name, *arguments, **keywords)
+
+
+def _check_elements(file: IO[bytes]) -> None:
+    """openpyxl frees a row or a string once it has read it, and keeps every other element."""
+    held_before: list[int] = []
+    held = streamed = 0
+
+    def start(tag: str, attributes: object) -> None:
+        nonlocal held
+        held_before.append(held)
+        held += 1
+        if held > _MAX_HELD_ELEMENTS or len(held_before) > MAX_NESTING:
+            raise EventError(
+                "too_large",
+                f"its XML is over the limit of {_MAX_HELD_ELEMENTS:,} elements outside rows or in "
+                f"one, or of {MAX_NESTING} levels",
+            )
+
+    def end(tag: str) -> None:
+        nonlocal held, streamed
+        before = held_before.pop()
+        if tag in _STREAMED:
+            held, streamed = before, streamed + 1
+            if streamed > _MAX_STREAMED_ELEMENTS:
+                raise too_many_rows()
+
+    parser = expat.ParserCreate(namespace_separator=" ")
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    while chunk := file.read(1 << 20):
+        parser.Parse(chunk)
+
+
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs declare too few rows, which would be left unread.
     for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
         if number > _LAST_ROW:
             raise unreadable(f"sheet {sheet.title} has a row beyond the last that a sheet can")
-        yield Row(number, [_cell(value) for value in values])
+        yield Row(number, ["" if value is None else _cell(value) for value in values])
 
 
 def _cell(value: object) -> Cell:
     match value:
-        case None:
-            return ""
         case bool():
             return str(value)
         case int() | float():

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 import msgspec
 
 from srgm_stream.errors import EventError
-from srgm_stream.events import MAX_NESTING
+from srgm_stream.events import MAX_EVENT_BYTES, MAX_NESTING
 
 _TOKEN = re.compile(rb'"(?:[^"\\\n]|\\.)*+"?|[][{}]|[^][{}",\s]++')
+_NEXT_BRACKET = re.compile(rb'(?:[^][{}"]++|"(?:[^"\\\n]++|\\.)*+"?)*+([][{}])')
+_MAX_RECORD_BYTES = 4 * MAX_EVENT_BYTES
+"""A smaller record that is over the limit of an event costs only itself."""
 _BREAK = re.compile(rb"[\r\n]\s*")
 _CLOSERS = {b"[": b"]", b"{": b"}"}
 
@@ -26,8 +29,19 @@ def objects(data: bytes, path: str | None) -> Iterator[tuple[int, bytes | EventE
     line, counted_to = 1, 0
     opened: list[bytes] = []
     item_start, item_depth = None, 0
-    for token in _TOKEN.finditer(data, start, end):
-        text = token[0]
+    # Inside a record only its brackets matter.
+    while (
+        token := _TOKEN.search(data, start, end)
+        if item_start is None
+        else _NEXT_BRACKET.match(data, start, end)
+    ):
+        text, start = token[token.lastindex or 0], token.end()
+        if item_start is not None and start - item_start > _MAX_RECORD_BYTES:
+            raise EventError(
+                "too_large",
+                f"the record at line {line} is over {MAX_EVENT_BYTES:,} bytes: if the records are "
+                "an array inside it, give its path as --records",
+            )
         # Arrays may follow one another, as a paginated export leaves them.
         if item_start is None and text != (b"]" if opened else b"["):
             item_start, item_depth = token.start(), len(opened)

@@ -197,3 +197,9 @@ def test_running_totals_may_be_kept_for_each_rig(table):
         ("b", 2, 0),
     ]
     assert "rig_clocks" in reading.notes
+
+
+def test_the_suites_of_one_commit_are_one_stage_and_keep_their_ids(table):
+    reading = table("sha,passed,failed\nbeef,5,5\nbeef,9,0\n")
+    assert reading.values("stage") == ["beef", "beef"]
+    assert reading.values("id") == table("passed,failed\n5,5\n9,0\n").values("id")

@@ -12,7 +12,7 @@ from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.release.wording import explanations, figures, findings, worst_first
 
 _COLOURS = {"ready": "bold green", "not_ready": "bold red", "unknown": "bold yellow"}
-_MARKS = {"fail": "FAIL", "unknown": "?", "note": "!"}
+_MARKS = {"fail": "FAIL", "unknown": "?", "decay": "!", "note": "!"}
 _MOST_ROWS = 5
 """Of each table of builds, faults and the like. The report and the JSON have more."""
 

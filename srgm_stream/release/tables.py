@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from srgm_stream.durations import format_duration
 from srgm_stream.models.batch.base import Fit
-from srgm_stream.models.batch.registry import STAGE_MODELS as STAGE_MODELS
+from srgm_stream.models.batch.registry import STAGE_MODELS
 from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.release.wording import ABSENT, duration, number, percent, span
 
@@ -79,7 +79,7 @@ def _faults(snapshot: Snapshot) -> Table:
         )
         for each in sorted(faults.top, key=lambda each: each.state == "fixed")
     ]
-    note = f"{faults.open:,} of {faults.distinct:,} are open. Of those listed, they come first."
+    note = f"{faults.open:,} of {faults.distinct:,} are open. Open ones come first."
     if faults.new_fault_probability is not None:
         note += f" The chance that the next failure is new is {faults.new_fault_probability:.0%}."
     if faults.unseen_lower and faults.unseen_lower >= 1:
@@ -151,7 +151,8 @@ def _stages(snapshot: Snapshot) -> Table:
                 each.stage,
                 *(f"{count:,}" for count in (each.passed, each.failed, each.skipped)),
                 percent(each.passed / trials if (trials := each.passed + each.failed) else None),
-            )
+            ),
+            "decay began" if each.stage == snapshot.trials.decay_since else "",
         )
         for each in reversed(snapshot.stages)
     ]
@@ -183,14 +184,19 @@ def _growth_models(snapshot: Snapshot, fits: dict[str, Fit]) -> Table:
         else "They take every failure for a new fault.",
         "“No new fault” is the chance of none in the next "
         f"{format_duration(snapshot.mission_time)}.",
-        None if misfit else comparison.ranking and comparison.reason,
-        comparison.cheapest_release_reason,
+    )
+    remarks = (
+        _sentences(notes),
+        not misfit
+        and comparison.ranking
+        and comparison.reason
+        and f"Faults not found. {comparison.reason}",
         None if misfit else _crow_amsaa(fits.get("crow_amsaa")),
     )
     columns = ("Model", "Weight", "AIC", "No new fault", "Faults not found", "Interval")
     return Table(
         "Growth models",
-        _sentences(notes),
+        _sentences(remarks, "\n"),
         (*columns, *(["Cheapest release"] if costed else [])),
         [Row(tuple(cells(name, fit))) for name, fit in fits.items()],
     )
@@ -240,5 +246,5 @@ def _between(first: str | None, last: str | None) -> str:
     return " to ".join(dict.fromkeys(filter(None, (first, last)))) or ABSENT
 
 
-def _sentences(texts: Iterable[object]) -> str:
-    return " ".join(text for text in texts if isinstance(text, str))
+def _sentences(texts: Iterable[object], between: str = " ") -> str:
+    return between.join(text for text in texts if isinstance(text, str))

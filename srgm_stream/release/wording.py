@@ -10,12 +10,13 @@ from typing import Literal, NamedTuple
 
 from srgm_stream.durations import format_duration
 from srgm_stream.release.snapshot import Snapshot
+from srgm_stream.release.verdict import DECAY
 
 STATUSES = ("decay", "not_ready", "unknown", "ready", "ended")
 """Worst first."""
 ABSENT = "-"
 
-Kind = Literal["pass", "fail", "unknown", "hole", "doubt", "note", "warning"]
+Kind = Literal["pass", "fail", "unknown", "hole", "doubt", "decay", "note", "warning"]
 
 
 class Finding(NamedTuple):
@@ -77,6 +78,8 @@ def findings(snapshot: Snapshot) -> list[Finding]:
     readiness = snapshot.readiness
     results: dict[bool | None, Kind] = {False: "fail", None: "unknown", True: "pass"}
     kinds: dict[str, Kind] = dict.fromkeys(readiness.reasons, "note")
+    if DECAY in kinds:
+        kinds[DECAY] = "decay"
     for passed, kind in results.items():
         for check in readiness.checks.values():
             if check.passed is passed:
@@ -97,6 +100,8 @@ def explanations(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
             f"{onset.failure_upper:,}, a 90% interval), after {duration(onset.test_time)} of "
             f"testing{f', in build {onset.build}' if onset.build else ''}.",
         )
+    if stage := snapshot.trials.decay_since:
+        yield "Onset", f"The pass rate fell in stage {stage}."
     if snapshot.readiness.verdict == "not_ready" and (wait := snapshot.readiness.time_to_ready):
         yield "At best", f"A release needs {duration(wait)} more testing without a failure."
     outlook = _outlook(snapshot)
@@ -104,6 +109,8 @@ def explanations(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
         yield "Models", lack.reason
     if outlook:
         yield "Outlook", outlook
+    if snapshot.comparison.cheapest_release_reason:
+        yield "Costs", snapshot.comparison.cheapest_release_reason
     if (projection := snapshot.projection).projected_mtbf:
         potential = projection.growth_potential_mtbf
         yield (
@@ -121,8 +128,10 @@ def _outlook(snapshot: Snapshot) -> str:
     outlook, now = snapshot.outlook, snapshot.test_time
     if snapshot.readiness.verdict == "ready" or not now:
         return ""
-    if outlook.test_time is None or snapshot.readiness.verdict == "unknown":
-        return (outlook.reason or "") if outlook.test_time is None else ""
+    if outlook.test_time is None:
+        return outlook.reason or ""
+    if snapshot.readiness.verdict == "unknown":  # As when the feed is stale: the date would be too.
+        return ""
     median, lower, upper = (
         "perhaps never" if total is None else duration(max(total - now, 0.0))
         for total in (outlook.test_time, outlook.test_time_lower, outlook.test_time_upper)
@@ -157,7 +166,11 @@ def figures(snapshot: Snapshot) -> Iterator[Figure]:
         if forecast.mtbf is None:
             yield Figure("MTBF", f"≥ {bound}", "as a lower bound")
         else:
-            yield Figure("MTBF", format_duration(forecast.mtbf), f"forecast; lower bound {bound}")
+            yield Figure(
+                "MTBF",
+                format_duration(forecast.mtbf),
+                f"forecast for the next gap; lower bound {bound}",
+            )
     if forecast.reliability is not None:
         detail = f"chance of no failure in the next {mission}"
         yield Figure("Reliability", percent(forecast.reliability), detail)

@@ -110,7 +110,7 @@ def _decay_info(view: CampaignView) -> tuple[str, ...] | None:
     if not trend.decay:
         return None
     if trend.onset is None:  # It is the pass rate that fell, and faults have no part in that.
-        return view.snapshot.readiness.build or "", ""
+        return view.snapshot.trials.decay_since or "", ""
     return trend.onset.build or "", _leading_fault(view)
 
 

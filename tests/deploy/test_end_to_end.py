@@ -11,6 +11,7 @@ import subprocess
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import accumulate
 from urllib.parse import urlencode, urlsplit
 from urllib.request import ProxyHandler, build_opener
 
@@ -18,14 +19,15 @@ import yaml
 
 from tests.deploy.shipped import DEPLOY, dashboard_queries, read_yaml
 from tests.support import needs
+from tests.support.campaigns import NOON, gaps
 from tests.support.daemon import Daemon, append, cli, wait_until
 
 GROWING = "gro\"w\\ing `'1'"
 REGRESSING = 'regress"ing\\'
-SETTINGS = """
+SETTINGS = f"""
 refit_interval = "1s"
-[release]
-mtbf = "1h"
+release.mtbf = "1h"
+[campaigns.{json.dumps(GROWING)}.release]
 reliability = 0.5
 max_remaining_faults = 1000
 pass_rate = 0.9
@@ -134,6 +136,9 @@ def test_a_regression_pages_then_resolves_and_the_dashboard_has_data(tmp_path):
         events, [{"campaign": GROWING, "type": "trials", "stage": "1", "passed": 99, "failed": 1}]
     )
     append(events, failures(REGRESSING, 3600, 50, build="1", fault="old"))
+    # Growing and dated, but not ready yet, so that it has an outlook.
+    times = accumulate(gap["interval"] for gap in gaps(60, 60, growth=1.05))
+    append(events, [{"campaign": "hopeful", "timestamp": NOON + time} for time in times])
     append(events, [{"campaign": "misspelt", "interval": "soon"}])
 
     with (
@@ -149,6 +154,9 @@ def test_a_regression_pages_then_resolves_and_the_dashboard_has_data(tmp_path):
         def empty_panels():
             time.sleep(0.5)
             choices = json.loads(get(address, "/api/v1/label/escaped/values"))["data"]
+            chosen = "srgm_failures{campaign=${campaign:doublequote}}"
+            names = {query(filled(chosen, each))[0]["metric"]["campaign"] for each in choices}
+            assert names >= {GROWING, REGRESSING}
             return [
                 text
                 for text in dashboard_queries()

@@ -63,20 +63,20 @@ def _regressing(chance: random.Random) -> Events:
             yield {"type": "fix", "fault": fault, "build": build}
         unfixed.clear()
         for _ in range(failures):
-            gap, fault = chance.expovariate(1 / (40 * _HOUR)), ""
-            if regression and (sooner := chance.expovariate(1 / (2 * _HOUR))) < gap:
-                gap, fault = sooner, regression
-            unfixed.add(fault := fault or f"bug-{next(numbers)}")
+            # More regular than real gaps, so that chance never spoils the story.
+            gap = round(chance.gammavariate(4, (3 if regression else 30) * _HOUR / 4), 1)
+            fault = regression if regression and chance.random() < 0.9 else f"bug-{next(numbers)}"
+            unfixed.add(fault)
             rig = chance.choice(("rig-a", "rig-b", "rig-c"))
-            yield {"interval": round(gap, 1), "build": build, "fault": fault, "rig": rig}
+            yield {"interval": gap, "build": build, "fault": fault, "rig": rig}
             if regression:
                 yield from _pause(2)
 
     for major, regression in enumerate(cycle(_REGRESSIONS), 2):
         for minor in range(3):
-            yield from test(f"{major}.{minor}", 15)
-        yield from test(f"{major}.3", 30, f"{regression}-{next(numbers)}")
-        yield from test(f"{major}.4", 30)
+            yield from test(f"{major}.{minor}", 12)
+        yield from test(f"{major}.3", 36, f"{regression}-{next(numbers)}")
+        yield from test(f"{major}.4", 40)
 
 
 def _builds(chance: random.Random) -> Events:

@@ -55,7 +55,7 @@ def draw(snapshot: Snapshot, evidence: Evidence) -> Drawing:
             snapshot.sequential.theta is not None,
             lambda plot: _sequential(plot, replay()),
         ),
-        ("Pass rate by stage", evidence.passed, lambda plot: _pass_rate(plot, evidence)),
+        ("Pass rate by stage", evidence.passed, lambda plot: _pass_rate(plot, snapshot, evidence)),
     )
     charts: list[Chart] = []
     problems = []
@@ -174,8 +174,8 @@ def _sequential(plot: Canvas, replay: series.Replay) -> str:
     return "As published. Noise alone holds it below 1, so decay is judged by the trend θ."
 
 
-def _pass_rate(plot: Canvas, evidence: Evidence) -> str:
-    stages = series.stages(evidence)
+def _pass_rate(plot: Canvas, snapshot: Snapshot, evidence: Evidence) -> str:
+    stages = series.stages(snapshot, evidence)
     numbers, rates, lower = stages.numbers, 100 * stages.pass_rate, 100 * stages.lower
     plot.x_axis("Stage, in order of arrival", numbers[0] - 0.5, numbers[-1] + 0.5, whole=True)
     plot.axes.locator_params(axis="x", min_n_ticks=1)
@@ -188,7 +188,10 @@ def _pass_rate(plot: Canvas, evidence: Evidence) -> str:
     plot.marks("Decay", numbers[stages.decay], rates[stages.decay])
     room = 100 - np.nanmin(np.append(lower, (target or 100, 99.9)))
     plot.y_axis(100 - 1.06 * room, 100 + 0.04 * room, suffix="%")
+    window = evidence.settings.release.pass_window
     caption = "A target is judged by the latest stage’s lower bound."
+    if window > 1:
+        caption = f"Each stage alone. A target is judged by the last {window:,} together."
     if len(evidence.passed) > len(numbers):
         caption += f" The last {len(numbers)} of {len(evidence.passed):,} stages are shown."
     return caption

@@ -112,7 +112,8 @@ def replay(evidence: Evidence) -> Replay:
     return Replay(decay > 0, *columns)
 
 
-def stages(evidence: Evidence) -> Stages:
+def stages(snapshot: Snapshot, evidence: Evidence) -> Stages:
+    """Earlier stages are judged for decay by their totals, and the latest as the verdict is."""
     passed, failed = evidence.passed, evidence.failed
     confidence = evidence.settings.release.confidence
     points = []
@@ -124,7 +125,9 @@ def stages(evidence: Evidence) -> Stages:
                 index + 1,
                 passed[index] / trials if trials else None,
                 pass_rate_lower(passed[index], failed[index], confidence) if trials else None,
-                stage_decay(passed[so_far], failed[so_far]),
+                stage_decay(passed[so_far], failed[so_far], (), evidence.failed_again[so_far])
+                if index + 1 < len(passed)
+                else snapshot.trials.decay_since is not None,
             )
         )
     numbers, pass_rate, lower, decay = np.array(points, dtype=np.float64).reshape(-1, 4).T

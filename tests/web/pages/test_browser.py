@@ -85,6 +85,19 @@ def test_the_demo_moves_by_itself_and_keeps_the_readers_place(tmp_path, page, co
         assert demo.stop() == 0
 
 
+def test_the_fleet_is_searched_sorted_and_paged(daemon, page, complaints):
+    names = page.locator(".campaigns a")
+    page.goto(daemon.url + "/?limit=3")
+    expect(names.first).to_have_text("full")
+    page.get_by_role("link", name="Name", exact=True).click()
+    page.get_by_role("link", name="Next").click()
+    expect(names).to_have_text([NAMES[2], "full", "soak"])
+    page.get_by_role("searchbox").fill("SOA")
+    page.get_by_role("button", name="Search").click()
+    expect(names).to_have_text(["soak"])
+    assert complaints == []
+
+
 def test_any_name_is_text_and_its_link_works_behind_a_prefix(daemon, page, complaints):
     def proxy(route):
         path = route.request.url.removeprefix(f"{daemon.url}/srgm")

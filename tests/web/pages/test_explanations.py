@@ -12,7 +12,7 @@ from srgm_stream.events import Caveat
 from srgm_stream.release import tables, wording
 from srgm_stream.web.pages import plot_cache, report
 from srgm_stream.web.pages.canvas import Drawing
-from tests.support.campaigns import gaps, quiet, trials
+from tests.support.campaigns import NOON, gaps, quiet, trials
 from tests.web.bench import Bench, campaign, fetch
 
 
@@ -131,3 +131,27 @@ def test_in_the_demos_first_minute_a_build_regresses_and_its_fix_brings_the_verd
 def test_the_demos_sound_campaigns_are_ready_within_half_a_minute(name):
     *_, last = demo_verdicts(name, 30)
     assert last.verdict == "ready"
+
+
+async def test_the_outlook_gives_the_testing_still_to_do_and_a_date(shown):
+    clock, events = NOON, []
+    for gap in gaps(60, 600, growth=1.05):
+        events.append({"timestamp": (clock := clock + gap["interval"])})
+    made = campaign("c", events, release={"mtbf": "8h"})
+    made.refit()
+    snapshot, texts = made.snapshot(), await shown(made)
+    more = wording.duration(snapshot.outlook.test_time - snapshot.test_time)
+    for place in ("page", "report", "terminal"):
+        assert f"after about {more} more testing" in texts[place], place
+        assert f"{snapshot.outlook.date:%Y-%m-%d}" in texts[place], place
+
+
+def test_open_faults_are_ranked_by_gain_and_untested_fixes_are_projected():
+    faults = "aaaaaabbbccd"
+    made = campaign("c", [{"interval": 3600, "fault": fault} for fault in faults])
+    made.add({"type": "fix", "fault": "b", "effectiveness": 1})
+    made.refit()
+    # 12 failures in 12 h, less b's 3, and then less 0.7 of a's 6: 12 h / 4.8.
+    assert table(made, "What to fix")[0].cells[:3] == ("a", "6", "2.5 h")
+    assert [row.cells[0] for row in table(made, "What to fix")] == ["a", "c", "d"]
+    assert "from 1 h to about 1.33 h" in dict(wording.explanations(made.snapshot()))["Projection"]

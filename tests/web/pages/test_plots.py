@@ -74,7 +74,8 @@ def test_the_forecast_band_starts_at_the_failures_seen_and_widens():
 
 def test_only_the_latest_stages_are_shown_with_their_exact_bounds():
     events = [*(trials(f"s{i}", 198, 2) for i in range(99)), trials("bad", 150, 50)]
-    stages = series.stages(fed(events).evidence())
+    campaign = fed(events)
+    stages = series.stages(campaign.snapshot(), campaign.evidence())
     assert stages.numbers.tolist() == list(range(41, 101))
     assert stages.decay.tolist() == [False] * 59 + [True]
     assert stages.pass_rate[-1] == 0.75
@@ -155,3 +156,8 @@ def test_a_stepped_history_gets_no_forecast():
     chart = drawn([*gaps(60, 3600), *gaps(80, 60, seed=1), *gaps(60, 3600, seed=2)])[TIMED[0]]
     assert "No model fits" in chart.caption
     assert not any("forecast" in label for label in legend(chart))
+
+
+def test_the_outlook_is_a_fan_on_the_mtbf_plot():
+    chart = drawn(gaps(60, 600, growth=1.05), release={"mtbf": "8h"})["MTBF"]
+    assert {"Outlook", "Its 80% interval", "Expected ready, 80% interval"} <= set(legend(chart))

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
 from srgm_stream.campaign.evidence import Evidence
 from srgm_stream.campaign.pace import Pace
@@ -55,7 +55,10 @@ class Refit(msgspec.Struct, frozen=True):
 
     def __post_init__(self) -> None:
         # Each refit is decoded apart, from a worker or a checkpoint, and a fleet holds thousands.
-        self.fits.models.update({name: _compact(fit) for name, fit in self.fits.models.items()})
+        models = {sys.intern(name): _compact(fit) for name, fit in self.fits.models.items()}
+        ranking = tuple(map(sys.intern, self.fits.comparison.ranking))
+        comparison = replace(self.fits.comparison, ranking=ranking)
+        force_setattr(self, "fits", Fits(models=models, comparison=comparison))
 
 
 def refit(evidence: Evidence, previous: Refit | None = None) -> Refit:

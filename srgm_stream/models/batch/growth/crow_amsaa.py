@@ -13,6 +13,7 @@ process with applications to reliability growth".
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -96,6 +97,7 @@ def _cramer_von_mises(fitted: Floats, counts: Floats) -> float:
     return float(1 / (12 * m) + counts @ (fitted - middles) ** 2 + within_ties.sum())
 
 
+@lru_cache(maxsize=1024)
 def _time_stopped_factors(n: float, confidence: float) -> tuple[float, float]:
     """The bounds over the estimate.
 
@@ -114,6 +116,7 @@ def _time_stopped_factors(n: float, confidence: float) -> tuple[float, float]:
     return _factor(at_most(n), 1 - confidence, n), _factor(at_most(n - 1), confidence, n)
 
 
+@lru_cache(maxsize=1024)
 def _failure_stopped_factors(n: float, confidence: float) -> tuple[float, float]:
     """The bounds over the estimate: n²·estimate/MTBF is Gamma(n - 1) times Gamma(n)."""
     if n > _MOST_EXACT:

@@ -140,12 +140,9 @@ class _GapModel(ABC):
         row = np.searchsorted(starts, times, side="right") - 1
         rates = self._rate(parameters, gaps.before[row], times - starts[row])
         if (future := times > history.total_time).any():
-            spans = times[future] - history.total_time
-            reach = 1e-4 * times[future]
-            rise = self._ahead(parameters, gaps, spans + reach) - self._ahead(
-                parameters, gaps, spans
-            )
-            rates[future] = rise / reach
+            spans, reach = times[future] - history.total_time, 1e-4 * times[future]
+            ahead = self._ahead(parameters, gaps, np.append(spans, spans + reach)).reshape(2, -1)
+            rates[future] = (ahead[1] - ahead[0]) / reach
         return rates
 
 

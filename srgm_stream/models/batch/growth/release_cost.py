@@ -14,9 +14,9 @@ from srgm_stream.models.arrays import Floats
 from srgm_stream.models.batch.base import Costs, Fit, LackOfFit
 from srgm_stream.models.batch.history import History
 
-_SEARCHED = np.geomspace(1e-9, 1e9, 361)
+_SEARCHED = np.geomspace(1e-9, 1e9, 73)
 """Test times, as multiples of the test so far."""
-_ZOOMS = 6
+_ZOOMS = 3
 
 
 def cheapest_release_time(
@@ -29,14 +29,21 @@ def cheapest_release_time(
     # A narrow peak of intensity lies among the failures, so some of their times are tried too.
     failures = history.ends[history.counts > 0]
     times = np.union1d(history.total_time * _SEARCHED, failures[:: len(failures) // 64 + 1])
-    for zoom in range(_ZOOMS):
-        (paying,) = np.nonzero(intensity(times) > threshold)
-        if not len(paying):
-            return float(times[0]) if zoom else 0.0
-        if paying[-1] == len(times) - 1:
-            return float(times[-1]) if zoom else None
-        times = np.linspace(times[paying[-1]], times[paying[-1] + 1], 24)
-    return float(times.mean())
+    rates = intensity(times)
+    if not (rates > threshold).any():
+        return 0.0
+    if rates[-1] > threshold:
+        return None
+    for _ in range(_ZOOMS):
+        last = _last_paying(rates, threshold)
+        times = np.linspace(times[last], times[last + 1], 24)
+        rates = np.concatenate([rates[[last]], intensity(times[1:-1]), rates[[last + 1]]])
+    ends = _last_paying(rates, threshold) + np.array([1, 0])
+    return float(np.interp(threshold, np.nan_to_num(rates[ends]), times[ends]))
+
+
+def _last_paying(rates: Floats, threshold: float) -> int:
+    return int(np.flatnonzero(rates > threshold)[-1])
 
 
 def median_cheapest_time(

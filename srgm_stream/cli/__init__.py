@@ -10,6 +10,7 @@ from srgm_stream.cli.analyze import analyze
 from srgm_stream.cli.backup import backup
 from srgm_stream.cli.calibrate import calibrate
 from srgm_stream.cli.check_config import check_config
+from srgm_stream.cli.compare import compare
 from srgm_stream.cli.delete import delete
 from srgm_stream.cli.demo.command import demo
 from srgm_stream.cli.export import export
@@ -34,7 +35,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(demo, run, analyze, gate, send, simulate, calibrate),
+    *(demo, run, analyze, gate, compare, send, simulate, calibrate),
     *(check_config, export, backup, delete, schema),
 ):
     app.command()(command)

@@ -1,8 +1,8 @@
 """What `simulate` draws: for each model its flags, their defaults, and the events they give."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +24,7 @@ _Length = Annotated[int, Field(ge=1, le=1_000_000)]
 _Count = Annotated[int, Field(ge=1, le=MAX_COUNT)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Seconds = Annotated[float, Field(ge=1e-6, le=MAX_SECONDS)]
+_Flags = TypeVar("_Flags", bound=Table)
 
 
 class _Scenario(Table):
@@ -154,13 +155,99 @@ _SCENARIOS: dict[str, type[_Scenario]] = {
 }
 
 
+class _Labels(Table):
+    """Builds, rigs, faults and fixes, laid over any model's events without changing their times."""
+
+    build: Annotated[str, Field(pattern=r"\S")] | None = None
+    builds: _Length | None = None
+    rig: Annotated[str, Field(pattern=r"\S")] | None = None
+    rigs: _Length | None = None
+    faults: _Length | None = None
+    fixes: _Share | None = None
+
+    def check(self, model: str) -> None:
+        for one, several in ("build", "builds"), ("rig", "rigs"):
+            if getattr(self, one) and getattr(self, several):
+                raise SettingsError(f"give either --{one} or --{several}")
+        if self.fixes is not None and not self.faults:
+            raise SettingsError("--fixes needs --faults, since a fix names its fault")
+        if self.faults and model == "smith":
+            raise SettingsError("--faults: not for --model smith, whose trials name no fault")
+
+    def lay_over(self, drawn: _Events, rng: Generator, settings: CampaignSettings) -> _Events:
+        events = list(drawn)
+        if (builds := self.builds or 1) > max(len(events), 1):
+            raise SettingsError(f"--builds: there are only {len(events):,} events to share")
+        faults = _Faults(self.faults, rng) if self.faults else None
+        for number in range(1, builds + 1):
+            own = events[len(events) * (number - 1) // builds : len(events) * number // builds]
+            labels = {
+                "build": [f"build-{number}" if self.builds else self.build] * len(own),
+                "rig": self._rigs(rng, len(own)),
+                "fault": faults.blame(len(own)) if faults else [None] * len(own),
+            }
+            for event, *values in zip(own, *labels.values(), strict=True):
+                yield event | {
+                    key: value for key, value in zip(labels, values, strict=True) if value
+                }
+            # A fix holds from the next build on. After the last, it is one that awaits testing.
+            next_build = {"build": f"build-{number + 1}"} if number < builds else {}
+            if faults and self.fixes:
+                for fault in faults.fix(self.fixes, settings.fix_effectiveness):
+                    yield {"type": "fix", "fault": fault, **next_build}
+
+    def _rigs(self, rng: Generator, events: int) -> Sequence[str | None]:
+        if not self.rigs:
+            return [self.rig] * events
+        return [f"rig-{number + 1}" for number in rng.integers(self.rigs, size=events).tolist()]
+
+
+class _Faults:
+    """Faults whose shares of the failures follow Zipf's law."""
+
+    _MENDED = 1e-12
+    """The weight that a fault keeps once its fix holds. It fails again only if no other is left."""
+
+    def __init__(self, count: int, rng: Generator) -> None:
+        self._rng = rng
+        self._weights = 1.0 / np.arange(1.0, count + 1)
+        self._cumulative = self._weights.cumsum()
+        self._open: set[int] = set()
+
+    def blame(self, failures: int) -> list[str]:
+        drawn = self._cumulative.searchsorted(self._rng.random(failures) * self._cumulative[-1])
+        self._open.update(drawn.tolist())
+        return [f"fault-{index + 1}" for index in drawn.tolist()]
+
+    def fix(self, chance: float, effectiveness: float) -> list[str]:
+        """Fix each open fault with this chance. The fix holds with the chance `effectiveness`."""
+        fixed = [index for index in sorted(self._open) if self._rng.random() < chance]
+        self._open.difference_update(fixed)
+        if held := [index for index in fixed if self._rng.random() < effectiveness]:
+            self._weights[held] = self._MENDED
+            self._cumulative = self._weights.cumsum()
+        return [f"fault-{index + 1}" for index in fixed]
+
+
 def draw_events(
     model: str, flags: Mapping[str, Any], settings: CampaignSettings, seed: int
 ) -> _Events:
     """Events without a campaign. `flags` are those that were given, durations in seconds."""
-    kind = _SCENARIOS[model]
+    for_labels = {name: value for name, value in flags.items() if name in _Labels.model_fields}
+    for_model = {name: value for name, value in flags.items() if name not in for_labels}
+    scenario = _validated(_SCENARIOS[model], for_model, model)
+    labels = _validated(_Labels, for_labels, model)
+    labels.check(model)
+    with np.errstate(over="ignore", invalid="ignore"):
+        events = scenario.events(np.random.default_rng(seed), settings)
+    if not for_labels:
+        return events
+    return labels.lay_over(events, np.random.default_rng([seed, 1]), settings)
+
+
+def _validated(kind: type[_Flags], flags: Mapping[str, Any], model: str) -> _Flags:
     try:
-        scenario = kind.model_validate(flags)
+        return kind.model_validate(flags)
     except ValidationError as error:
         problem = error.errors()[0]
         cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
@@ -168,10 +255,10 @@ def draw_events(
             cause = (
                 f"not for --model {model}, which takes {', '.join(map(_flag, kind.model_fields))}"
             )
+        elif problem["type"] == "string_pattern_mismatch":
+            cause = "must not be empty"
         place = _flag(str(problem["loc"][0])) if problem["loc"] else f"--model {model}"
         raise SettingsError(f"{place}: {cause}") from None
-    with np.errstate(over="ignore", invalid="ignore"):
-        return scenario.events(np.random.default_rng(seed), settings)
 
 
 def _flag(name: str) -> str:

@@ -84,6 +84,26 @@ def simulate(
             metavar="DURATION",
         ),
     ] = None,
+    build: Annotated[
+        str | None, typer.Option("--build", metavar="NAME", help="The build of every event.")
+    ] = None,
+    builds: Annotated[
+        int | None, typer.Option(help="Share the events evenly among build-1, build-2 and so on.")
+    ] = None,
+    rig: Annotated[
+        str | None, typer.Option("--rig", metavar="NAME", help="The rig of every event.")
+    ] = None,
+    rigs: Annotated[
+        int | None, typer.Option(help="Give each event to one of rig-1, rig-2 and so on.")
+    ] = None,
+    faults: Annotated[
+        int | None,
+        typer.Option(help="Blame each failure on one of so many faults, the k-th in ratio 1/k."),
+    ] = None,
+    fixes: Annotated[
+        float | None,
+        typer.Option(help="The chance that each open fault is fixed as a build, or the run, ends."),
+    ] = None,
     config: ConfigOption = None,
 ) -> None:
     """Write seeded events from a model, as JSON Lines.
@@ -97,6 +117,7 @@ def simulate(
       srgm-stream simulate --factor 0.97 --campaign regressing --seed 7
       srgm-stream simulate --model smith --stages 12 --trials 200
       srgm-stream simulate --model empirical_bayes --mixing gamma --shape 2 --rate 0.5
+      srgm-stream simulate --builds 5 --rigs 4 --faults 30 --fixes 0.5
     """
     given = {name: value for name, value in locals().items() if value is not None}
     for name in ("model", "seed", "campaign", "config"):
@@ -104,9 +125,12 @@ def simulate(
     from srgm_stream.cli.scenarios import draw_events
 
     try:
-        campaign = decode_event(b'{"type": "end"}', campaign).campaign
+        names = msgspec.json.encode({"type": "end", "build": build, "rig": rig})
+        campaign = decode_event(names, campaign).campaign
     except EventError as error:
         raise SettingsError(f"--{error}") from None
+    except UnicodeEncodeError:
+        raise SettingsError("--build and --rig must be valid Unicode") from None
     settings = load_settings(config).for_campaign(campaign)
     for name in given.keys() & {"mean_gap", "detection_time"}:
         try:

@@ -3,7 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks import error_rates as rates
+from benchmarks.error_rates import comparison, decay, explanations, public_data, suites, verdict
+from benchmarks.error_rates.drawing import BURSTS, times_in_phases
+from benchmarks.error_rates.watching import watch
+from tests.support.campaigns import fed
+
+times_and_counts = pytest.mark.parametrize("counted", [False, True], ids=["times", "counts"])
 
 
 @pytest.mark.parametrize(
@@ -11,33 +16,109 @@ from benchmarks import error_rates as rates
     [("constant", 0, 0.1), ("bursty", 0, 0.2), ("growing", 0, 0.04), ("shrinking", 0.95, 1)],
 )
 def test_decay_is_signalled_when_gaps_shrink_and_seldom_otherwise(name, least, most):
-    assert least <= rates.ever(rates.decay_delays(rates.DECAY[name], 30)) <= most
+    assert least <= decay.ever(decay.STEADY[name], 30) <= most
 
 
 def test_a_fivefold_jump_is_found_quickly():
-    scenario, skip = rates.CHANGES["fivefold jump"]
-    delays = rates.decay_delays(scenario, 100, skip=skip)
+    scenario, skip = decay.CHANGES["fivefold jump"]
+    delays = decay.delays(scenario, 100, skip=skip)
     assert np.median(delays) <= 11
     assert np.mean(delays <= 20) >= 0.95
 
 
 def test_decay_clears_after_recovery():
-    assert np.mean([trace.decay for trace in rates.last_traces(rates.RECOVERY, 100)]) <= 0.03
+    assert decay.after_recovery(100) <= 0.03
 
 
-def test_software_below_its_target_is_seldom_ready():
-    assert rates.ever(rates.ready_hours(rates.READY["0.7 h"], 30)) <= 0.1
+@times_and_counts
+@pytest.mark.parametrize("strict", [False, True], ids=["steady", "strict"])
+def test_the_quick_watcher_gives_the_verdicts_of_a_campaign(counted, strict):
+    # Over 640 entries come first, and then a fall that only the decay signal sees.
+    phases = [(1100, 1.2), (1150, 3.0), (1170, 0.4), (2200, 40.0), (2260, 2.0), (2270, 0.2)]
+    times = times_in_phases(np.random.default_rng(0), phases)
+    watched = watch(times, 2270, counted, strict)
+    if counted:
+        counts = np.bincount(np.ceil(times).astype(int), minlength=2271).tolist()
+        events = [{"type": "counts", "elapsed": n, "failures": counts[n]} for n in range(1, 2271)]
+    else:
+        events = [{"elapsed": time} for time in times.tolist()]
+        events += [{"type": "progress", "elapsed": time} for time in range(1, 2271)]
+    campaign, seen = fed([], release={"mtbf": 1, "strict": strict}), set()
+    for index, event in enumerate(sorted(events, key=lambda event: event["elapsed"])):
+        campaign.add(event)
+        if index % 17 == 0 or 1140 < event["elapsed"] < 1190 or event["elapsed"] > 2200:
+            trace = campaign.trace()
+            assert (trace.verdict == "ready") == watched.ready_at(event["elapsed"])
+            seen.add((trace.verdict, trace.decay))
+    assert len(seen) == 3
 
 
-def test_software_well_above_its_target_is_soon_ready():
-    hours = rates.ready_hours(rates.READY["3 h"], 100)
-    assert rates.ever(hours) >= 0.95
-    assert np.median(hours) <= 8
+@times_and_counts
+def test_software_above_its_target_stays_ready(counted):
+    share, losses = verdict.steadiness(1.5, 12, counted=counted)
+    assert share >= 0.85
+    assert losses <= 4
+
+
+@times_and_counts
+def test_software_below_its_target_is_seldom_ready(counted):
+    assert np.isfinite(verdict.first_ready(0.7, 60, counted=counted)).mean() <= 0.1
+
+
+@pytest.mark.parametrize(("strict", "most"), [(False, 0.45), (True, 0.1)])
+def test_software_at_its_target_is_not_passed_by_waiting(strict, most):
+    assert np.isfinite(verdict.first_ready(1.0, 50, strict=strict)).mean() <= most
+
+
+def test_software_well_above_its_target_is_soon_ready_even_after_a_bad_past():
+    firsts = verdict.first_ready(3.0, 100, length=50)
+    assert np.isfinite(firsts).mean() >= 0.95
+    assert np.median(firsts) <= 8
+    assert verdict.after_a_fix(40) <= 16
 
 
 def test_readiness_is_lost_after_a_fall():
-    assert {trace.verdict for trace in rates.last_traces(rates.END["fall"], 50)} == {"not_ready"}
+    assert verdict.ready_after_a_fall(50) == 0
+    assert verdict.met_after_a_mild_fall(15) <= 30
+    assert verdict.ready_in_a_slide(10) <= 0.02
+    assert verdict.silences_after_a_burst(20).min() > 1
 
 
 def test_three_targets_of_failure_free_testing_are_enough():
-    assert rates.ready_hours(rates.no_failures, 1)[0] == pytest.approx(3.0)
+    campaign = fed([{"type": "progress", "interval": "6min"}] * 29, release={"mtbf": "1h"})
+    assert campaign.trace().verdict == "not_ready"
+    campaign.add({"type": "progress", "interval": "6min"})
+    assert campaign.trace().verdict == "ready"
+
+
+def test_on_public_data_a_ready_seldom_precedes_a_bad_spell(reference_dir):
+    wrong, found = public_data.shares(reference_dir)
+    assert wrong <= 0.05
+    assert found >= 0.43
+
+
+@pytest.mark.parametrize("noise", suites.NOISE.values(), ids=suites.NOISE)
+def test_a_noisy_suite_seldom_pages_and_broken_tests_soon_do(noise):
+    assert suites.pages(4, count=200, **noise) <= 0.5
+    assert np.median(suites.builds_to_a_page(9, **noise)) <= 3
+
+
+def test_a_gross_fall_in_the_pass_rate_is_found_within_two_stages():
+    scenario, skip = decay.CHANGES["stages from 95% to 80%"]
+    assert np.mean(decay.delays(scenario, 50, skip=skip) <= 4) >= 0.9
+
+
+@pytest.mark.parametrize("shape", [1.0, BURSTS])
+def test_the_onset_names_its_build_and_holds_its_failure(shape):
+    assert explanations.onsets(40, shape=shape).mean(axis=0).min() >= 0.85
+
+
+def test_only_a_rig_that_fails_far_more_is_named():
+    assert explanations.outliers(20) <= 0.05
+    assert explanations.outliers(50, factor=5) >= 0.85
+
+
+@pytest.mark.parametrize("name", ["times", "counts", "trials"])
+def test_a_comparison_finds_a_threefold_difference_and_seldom_a_false_one(name):
+    assert comparison.called_different(comparison.PAIRS[name], 1, 80) <= 0.1
+    assert comparison.called_different(comparison.PAIRS[name], 3, 50) >= 0.88

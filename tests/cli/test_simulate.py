@@ -12,6 +12,7 @@ from srgm_stream.events import decode_event
 from srgm_stream.models.batch import binomial, multi_error
 from srgm_stream.models.batch.base import Question
 from srgm_stream.models.batch.history import History
+from tests.support.campaigns import snapshot
 
 app = typer.Typer()
 app.command()(simulate)
@@ -105,4 +106,54 @@ def test_a_fit_finds_the_stages_again():
 )
 def test_a_wrong_flag_is_named_with_the_cause(flags, message):
     with pytest.raises(SettingsError, match=message):
+        output(flags)
+
+
+def test_labels_leave_the_times_alone_and_reach_the_snapshot():
+    flags = "--builds 4 --rigs 3 --faults 20"
+    assert [each.interval for each in events(flags)] == [each.interval for each in events()]
+    found = snapshot(map(json.loads, output(f"{flags} --campaign c").splitlines()))
+    assert [(each.build, each.failures) for each in found.builds] == [
+        (f"build-{number}", 25) for number in range(1, 5)
+    ]
+    assert list(found.rigs) == ["rig-1", "rig-2", "rig-3"]
+    assert (found.faults.top[0].fault, found.faults.open) == ("fault-1", found.faults.distinct)
+
+
+@pytest.mark.parametrize("model", ["geometric", "smith"])
+def test_one_build_and_rig_can_be_named(model):
+    drawn = events(f"--model {model} --build 2.4.1 --rig 'lab β'")
+    assert {(event.build, event.rig) for event in drawn} == {("2.4.1", "lab β")}
+
+
+@pytest.mark.parametrize(("effectiveness", "recurs"), [(1, False), (0.5, True)])
+def test_a_fix_follows_its_fault_and_holds_as_the_settings_say(tmp_path, effectiveness, recurs):
+    config = tmp_path / "srgm.toml"
+    config.write_text(f"fix_effectiveness = {effectiveness}\n")
+    drawn = events(f"--builds 5 --faults 500 --fixes 1 --config {config}")
+    failed, fixed, recurred = set(), set(), set()
+    for event in drawn:
+        if event.type == "fix":
+            assert event.fault in failed
+            fixed.add(event.fault)
+        else:
+            failed.add(event.fault)
+            recurred |= {event.fault} & fixed
+    assert (fixed, bool(recurred)) == (failed, recurs)
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--builds 0", "--builds"),
+        ("--builds 101", "only 100 events"),
+        ("--build a --builds 2", "either --build or --builds"),
+        ("--rig ' '", "--rig: must not be empty"),
+        ("--fixes 0.5", "needs --faults"),
+        ("--faults 3 --fixes 2", "--fixes"),
+        ("--model smith --faults 3", "--faults"),
+    ],
+)
+def test_labels_that_cannot_be_given_are_refused_by_name(flags, said):
+    with pytest.raises(SettingsError, match=said):
         output(flags)

@@ -22,8 +22,8 @@ _OUTLIER = 12.0
 """The most that a deviance counts, for each failure, so that a change does not pass for noise."""
 _EXACT_BIAS = 0.25
 """Between single failures at exact times, the mean deviance is about this much above φ."""
-_COUNTED_BIAS = 0.8
-"""Small counts hide part of a burst, so a deviance's excess over 1 is raised by this share."""
+_COUNTED_BIAS = 1.0
+"""Small counts hide part of a burst. A deviance's excess over 1 gains this share, over a count."""
 
 
 class RunningBurstiness(NamedTuple):

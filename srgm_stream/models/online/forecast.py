@@ -128,17 +128,19 @@ class Forecast:
         return math.exp(log_mtbfs @ weights / weights.sum()) / ties
 
     def state(self) -> State:
+        filters = self._failures, self._exposure, self._scores
         return {
             "rate": self._rate.state(),
             "record": [self._gaps, self._covered, self._total_score],
-            "filters": [self._failures.tolist(), self._exposure.tolist(), self._scores.tolist()],
+            "filters": [each.tolist() for each in filters] if self._gaps else None,
             "last_score": None if self.last_score is None else list(self.last_score),
         }
 
     def restore(self, state: State) -> None:
         self._rate.restore(state["rate"])
         self._gaps, self._covered, self._total_score = state["record"]
-        self._failures, self._exposure, self._scores = np.array(state["filters"], dtype=np.float64)
+        filters = state["filters"] or np.zeros((3, _SHAPE.size))
+        self._failures, self._exposure, self._scores = np.array(filters, dtype=np.float64)
         last = state["last_score"]
         self.last_score = None if last is None else (last[0], last[1])
 
@@ -211,7 +213,8 @@ def _running(start: Floats, terms: Floats) -> tuple[Floats, Floats]:
     if len(terms) == 1:
         return start[None], start + terms[0]
     sums = np.concatenate((start[None], terms)).cumsum(axis=0)
-    return sums[:-1], sums[-1]
+    # A copy, since a view would keep the whole matrix alive.
+    return sums[:-1], sums[-1].copy()
 
 
 def _weights(scores: Floats) -> Floats:

@@ -16,7 +16,7 @@ import numpy as np
 _FACTORS = np.array([[4.0], [8.0]])
 """What "far more" means. A rig under twice the others' rate is in the end never an outlier."""
 _LEVEL = 0.05
-_LEAST_BURSTINESS = 1.7
+_LEAST_BURSTINESS = 1.5
 """Mixing several rigs' failures hides each one's bursts, so some are always allowed for."""
 
 

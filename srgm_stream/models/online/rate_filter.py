@@ -18,8 +18,11 @@ _REACH = np.log(40.0)
 """Rates run from 1/40 to 40 times the target's."""
 _STRETCH = 2.4
 """Cells are narrowest at the target, where a long steady record must be resolved."""
-_DRIFT = 0.2
-"""The standard deviation of a step in the log rate."""
+_STEPS = ((0.975, -0.02, 0.18), (0.025, 0.6, 0.4))
+"""The chance, mean and standard deviation of a normal step in the log rate, while it drifts.
+
+Most steps are small fixes, and a few are regressions. On average they all but cancel.
+"""
 _SWITCH = 0.0035
 """The chance, at each failure, of a change of regime."""
 _JUMP = 0.001
@@ -42,7 +45,8 @@ START: Floats = np.tile(_PRIOR / _PRIOR.sum() / 2, 2)
 def _transition() -> Floats:
     # A step starts anywhere in its cell, or the wide cells would hold the rate fast.
     origins = np.linspace(_EDGES[:-1], _EDGES[1:], 17)[1::2, :, None]
-    drift = np.diff(ndtr((_EDGES - origins) / _DRIFT)).sum(axis=0)
+    below = [chance * ndtr((_EDGES - origins - mean) / spread) for chance, mean, spread in _STEPS]
+    drift = np.diff(np.sum(below, axis=(0, 1)))
     drift /= drift.sum(axis=1, keepdims=True)
     steady = np.eye(_CELLS)
     moves = np.block(

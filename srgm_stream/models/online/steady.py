@@ -89,16 +89,16 @@ class Paths:
         Returns the time into the gap from which the path is ready, or infinity.
         """
         counts = np.ones_like(gaps) if counts is None else counts
-        waits, _ = self.advance(gaps[None], counts[None], np.where(counts > 1, gaps, 0.0)[None])
+        waits = self.advance(gaps[None], counts[None], np.where(counts > 1, gaps, 0.0)[None])
         wait: Floats = waits[0]
         return wait
 
-    def advance(self, gaps: Floats, counts: Floats, widths: Floats) -> tuple[Floats, Flags]:
+    def advance(self, gaps: Floats, counts: Floats, widths: Floats, exact: bool = True) -> Floats:
         """Take in entries, a row each with a column for each path, as in `Observations`.
 
-        Returns the time into each gap from which the path is ready (infinite if it is not), and
-        whether it is ready after the entry. Failure-free time only raises the odds, so it is enough
-        to test them on each side of an entry: no result depends on when anyone looks.
+        Returns the time into each gap from which the path is ready, or infinity. Unless `exact`,
+        that is rounded up to the gap's end, which is quicker. Failure-free time only raises the
+        odds, so they need only be tested on each side of an entry, whenever anyone looks.
         """
         target = self.rule.target_mtbf
         gaps, widths = (np.minimum(each, _LONGEST * target) / target for each in (gaps, widths))
@@ -118,10 +118,10 @@ class Paths:
         ready = _latched(self.ready, before | after, odds < keep)
         self.ready = ready[-1].copy()
 
-        waits = np.where(ready[:-1], 0.0, np.where(after, gaps, np.inf))
-        if (gained := before & ~ready[:-1]).any():
+        waits = np.where(ready[:-1], 0.0, np.where(before | after, gaps, np.inf))
+        if exact and (gained := before & ~ready[:-1]).any():
             waits[gained] = self._solve(priors[gained], evidence[:-1][gained]) * quiet_phi[gained]
-        return waits * target, ready[1:]
+        return waits * target
 
     def quiet_needed(self) -> Floats:
         """The failure-free time after the last entry from which each path is ready."""
@@ -206,9 +206,9 @@ class _Progress(NamedTuple):
     """How far one rule has been taken through the entries."""
 
     anchor: int
-    before_newest: Paths
+    earlier: Paths
     newest_count: float
-    """A simultaneous failure may yet raise it, and that entry must then be taken again."""
+    """A simultaneous failure may yet raise it, and the rule then goes on from `earlier`."""
     present: Paths
 
 
@@ -220,6 +220,7 @@ class Steady:
         self._wanted = wanted
         self._recent = Recent(_MEMORY + _ANCHOR)
         self._progress: dict[Rule, _Progress] = {}
+        self._quiet_needed: dict[Rule, tuple[Paths, float]] = {}
 
     def update(self, observations: Observations) -> None:
         if self._wanted and observations.gaps.size:
@@ -231,7 +232,10 @@ class Steady:
 
     def quiet_needed(self, rule: Rule) -> float:
         """The failure-free test time since the last failure from which the verdict is ready."""
-        return float(self._present(rule).quiet_needed()[0])
+        paths = self._present(rule)
+        if (known := self._quiet_needed.get(rule)) is None or known[0] is not paths:
+            known = self._quiet_needed[rule] = paths, float(paths.quiet_needed()[0])
+        return known[1]
 
     def branch(self, rule: Rule, paths: int) -> Paths:
         """So many copies of the state at the last failure, to take through possible futures."""
@@ -251,22 +255,22 @@ class Steady:
         anchor = first_entry(entries)
         known = self._progress.get(rule)
         if known is None or known.anchor != anchor:
-            paths = Paths(rule, anchor)
+            earlier = Paths(rule, anchor)
         elif rows[1, entries - known.present.entries] != known.newest_count:
-            paths = known.before_newest
+            earlier = _advanced(known.earlier, rows[:, 1 : entries - known.earlier.entries])
         elif known.present.entries < entries:
-            paths = known.present
+            earlier = known.present
         else:
             return known.present
-        paths = _advanced(paths, rows[:, 1 : entries - paths.entries])
-        present = _advanced(paths, rows[:, :1])
-        self._progress[rule] = _Progress(anchor, paths, float(rows[1, 0]), present)
+        present = _advanced(earlier, rows[:, : entries - earlier.entries])
+        self._progress[rule] = _Progress(anchor, earlier, float(rows[1, 0]), present)
         return present
 
 
 def _advanced(paths: Paths, rows: Floats) -> Paths:
     """A copy, after entries that are given newest first."""
     if rows.size:
+        gaps, counts, widths = rows[:, ::-1, None]
         paths = copy.copy(paths)
-        paths.advance(*rows[:, ::-1, None])
+        paths.advance(gaps, counts, widths, exact=False)
     return paths

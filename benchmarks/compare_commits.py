@@ -232,7 +232,7 @@ def compare_ingest(older, newer, folder):
             daemon.wait(lambda: daemon.results()["accepted"] == INGEST_EVENTS)
             return cpu_seconds(daemon) - started
 
-    append(source := folder / "source.jsonl", events(INGEST_EVENTS, 10, ids=True))
+    append(source := folder / "source.jsonl", events(INGEST_EVENTS, 10))
     turns = [
         (seconds(older, folder / f"older-{turn}"), seconds(newer, folder / f"newer-{turn}"))
         for turn in range(INGEST_TURNS)

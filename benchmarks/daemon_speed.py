@@ -1,11 +1,12 @@
 """The daemon's speed and size, as a process with its journal and every model on.
 
-python -m benchmarks.daemon_speed [file] [kafka] [scrape]
+python -m benchmarks.daemon_speed [file] [kafka] [http] [fleet] [--scale 0.1]
 
-Rates are ratios to a bare loop over the same records in the same run, from the medians of
-three turns each. Memory needs Linux.
+Every event has an id, a build, a rig and a fault. Rates are ratios to a baseline over the same
+records in the same run, from the medians of three turns each. It needs Linux.
 """
 
+import argparse
 import asyncio
 import json
 import os
@@ -13,34 +14,49 @@ import random
 import re
 import shutil
 import statistics
-import sys
 import tempfile
 import time
 import uuid
+from http.client import HTTPConnection
+from itertools import islice
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from aiokafka import AIOKafkaConsumer
 
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon, append, assert_close
 
-CONFIG = 'release.mtbf = "1h"\nkafka.session_timeout = "6s"\n'
+CONFIG = 'release.mtbf = "1h"\nkafka.session_timeout = "6s"\nmax_campaigns = 10000\n'
 MILLION = 1_000_000
-REPEATS = 3
+TURNS = 3
+BUILDS, RIGS, FAULTS = 50, 8, 500
+POSTED_AT_ONCE = 1000
 
 
-def events(count, campaigns, ids):
+def events(count, campaigns):
+    """Failures that slowly grow rarer, with a few faults behind most of them."""
     chance = random.Random(1)
+    builds = min(BUILDS, count // campaigns // 20 or 1)
     for number in range(count):
-        gap = round(chance.expovariate(1) * (60 + 600 * number / count), 3)
-        event = {"campaign": f"c{number % campaigns}", "interval": gap}
-        yield event | {"id": str(uuid.UUID(int=chance.getrandbits(128)))} if ids else event
+        yield {
+            "campaign": f"c{number % campaigns}",
+            "interval": round(chance.expovariate(1) * (60 + 600 * number / count), 3),
+            "id": str(uuid.UUID(int=chance.getrandbits(128))),
+            "build": f"build-{number * builds // count}",
+            "rig": f"rig-{chance.randrange(RIGS)}",
+            "fault": f"BUG-{int(FAULTS ** chance.random())}",
+        }
 
 
-def timed(work):
+def timed(work, *arguments):
     started = time.perf_counter()
-    work()
+    work(*arguments)
     return time.perf_counter() - started
+
+
+def medians(turns):
+    return map(statistics.median, zip(*turns, strict=True))
 
 
 def wait_for_gauges(daemon, count):
@@ -48,12 +64,16 @@ def wait_for_gauges(daemon, count):
 
     def done():
         time.sleep(0.03)
-        return daemon.get("/readyz")[0] == 200 and daemon.results()["accepted"] == count
+        if daemon.get("/readyz")[0] != 200:
+            return False
+        results = daemon.results()
+        return sum(each["events"] for each in results["campaigns"].values()) == count
 
-    daemon.wait(done, 600)
+    daemon.wait(done, 1800)
 
 
 def peak_megabytes(daemon):
+    """Its own, without its workers'."""
     status = Path(f"/proc/{daemon.process.pid}/status").read_text()
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
 
@@ -70,92 +90,51 @@ def bare_file_loop(path):
             json.loads(line)
 
 
-def ingest_file(folder, source, count):
-    """A running daemon that has read `source`, its file, and the seconds that it took."""
-    path = folder / "events.jsonl"
-    daemon = Daemon(folder, "--file", path, config=CONFIG).start()
-    try:
-        daemon.wait(daemon.results)
-        shutil.copy(source, folder / "ready").rename(path)
-        return daemon, path, timed(lambda: wait_for_gauges(daemon, count))
-    except BaseException:
-        daemon.kill()
-        raise
+def following(folder, config=CONFIG):
+    return Daemon(folder, "--file", folder / "events.jsonl", config=config)
 
 
-def ingest_in_turns(folder, campaigns, ids):
-    """The last daemon and its file, and median seconds: bare, for 1e5 events, and for 1e6."""
-    folder.mkdir()
-    sources = {count: folder / f"{count}.jsonl" for count in (MILLION // 10, MILLION)}
-    for count, source in sources.items():
-        append(source, events(count, campaigns, ids))
-    turns, daemon = [], None
-    for turn in range(REPEATS):
-        turns.append([])
-        for count, source in sources.items():
-            if daemon:
-                daemon.kill()
-            if not turns[-1]:
-                turns[-1].append(timed(lambda: bare_file_loop(sources[MILLION])))
-            daemon, path, seconds = ingest_file(folder / f"{turn}-{count}", source, count)
-            turns[-1].append(seconds)
-    return daemon, path, *map(statistics.median, zip(*turns, strict=True))
-
-
-def online_part(document):
-    keys = ("failures", "test_time", "sequential", "trend", "forecast", "readiness")
-    return {name: {key: each[key] for key in keys} for name, each in document["campaigns"].items()}
+def ingest_file(daemon, source, count):
+    """The seconds that a daemon takes to read `source`, once that appears as its file."""
+    daemon.wait(daemon.results)
+    shutil.copy(source, daemon.folder / "whole").rename(daemon.folder / "events.jsonl")
+    return timed(wait_for_gauges, daemon, count)
 
 
 def restart_seconds(daemon, count):
-    before = online_part(daemon.results())
+    def online_part():
+        keys = ("failures", "test_time", "sequential", "trend", "forecast", "builds", "rigs")
+        campaigns = daemon.results()["campaigns"]
+        return {name: {key: each[key] for key in keys} for name, each in campaigns.items()}
+
+    before = online_part()
     daemon.kill()
     seconds = timed(lambda: wait_for_gauges(daemon.start(), count))
-    assert_close(online_part(daemon.results()), before)
+    assert_close(online_part(), before)
     return seconds
 
 
-def latencies_under_refit(daemon, path, count):
-    """Seconds from a line written to its gauge, with refits running back to back."""
-    daemon.stop()
-    daemon.config.write_text('refit_interval = "1ms"\n' + CONFIG)
-    wait_for_gauges(daemon.start(), count)
-    failures, waits = int(failures_gauge(daemon)), []
-    chance = random.Random(1)
-    for number in range(failures + 1, failures + 301):
-        time.sleep(chance.uniform(0, 0.05))
-        started = time.perf_counter()
-        append(path, [{"campaign": "c0", "interval": 600}])
-        while failures_gauge(daemon) < number:
-            time.sleep(0.005)
-        waits.append(time.perf_counter() - started)
-    assert daemon.metric("srgm_refits_total") > 0
-    return waits
-
-
-def failures_gauge(daemon):
-    """Without parsing the whole scrape, which would be timed too."""
-    return float(re.search(r'srgm_failures{campaign="c0"} (\S+)', daemon.get("/metrics")[1])[1])
-
-
-def file_figures(folder):
-    for campaigns, ids in ((1, False), (100, False), (1, True), (100, True)):
-        home = folder / f"{campaigns}-{ids}"
-        daemon, path, bare, small_seconds, seconds = ingest_in_turns(home, campaigns, ids)
-        try:
-            memory = peak_megabytes(daemon)
-            restart = restart_seconds(daemon, MILLION)
-            waits = latencies_under_refit(daemon, path, MILLION)
-            memory = max(memory, peak_megabytes(daemon))
-            size = sum(file.stat().st_size for file in daemon.state.iterdir())
-        finally:
-            daemon.kill()
+def file_figures(folder, count):
+    for campaigns in (1, 100):
+        whole, tenth = folder / f"{campaigns}.jsonl", folder / f"{campaigns}-tenth.jsonl"
+        append(whole, events(count, campaigns))
+        append(tenth, events(count // 10, campaigns))
+        turns = []
+        for turn in range(TURNS):
+            bare = timed(bare_file_loop, whole)
+            with following(folder / f"{campaigns}-{turn}-tenth") as daemon:
+                short = ingest_file(daemon, tenth, count // 10)
+            with following(folder / f"{campaigns}-{turn}") as daemon:
+                seconds, memory = ingest_file(daemon, whole, count), peak_megabytes(daemon)
+                restart = restart_seconds(daemon, count)
+                size = sum(file.stat().st_size for file in daemon.state.iterdir())
+            turns.append((bare, short, seconds, memory, restart, size))
+        bare, short, seconds, memory, restart, size = medians(turns)
         print(
-            f"file, {campaigns} campaigns, {'with' if ids else 'no'} ids: "
-            f"1/{seconds / bare:.1f} of json.loads ({MILLION / seconds:,.0f} events/s); "
-            f"cost at 1e6 over 1e5 {seconds / small_seconds / 10:.2f}; peak {memory:.0f} MB; "
-            f"restart {restart:.1f} s; line to gauge p99 "
-            f"{1000 * statistics.quantiles(waits, n=100)[98]:.0f} ms; state {size / 1e6:.0f} MB",
+            f"file, {campaigns} campaigns: {count / seconds:,.0f} events a second, "
+            f"{bare / seconds:.1%} of json.loads (1/{seconds / bare:.1f}); an event costs "
+            f"{seconds / short / 10:.2f} times what it does among a tenth as many; peak "
+            f"{memory:.0f} MB; state {size / 1e6:.0f} MB; restart {restart:.1f} s",
             flush=True,
         )
 
@@ -173,54 +152,116 @@ async def bare_kafka_loop(hosts, topic, count):
         return time.perf_counter() - started
 
 
-def ingest_topic(folder, broker, topic):
-    """The seconds that the bare loop and the daemon took, and the daemon's peak memory."""
-    bare = asyncio.run(bare_kafka_loop(broker.hosts, topic, MILLION))
-    flags = ("--kafka", broker.hosts, "--topic", topic, "--group", folder.name)
-    with Daemon(folder, *flags, config=CONFIG) as daemon:
-        return bare, timed(lambda: wait_for_gauges(daemon, MILLION)), peak_megabytes(daemon)
+def kafka_figures(folder, count):
+    def turn(topic, group):
+        bare = asyncio.run(bare_kafka_loop(broker.hosts, topic, count))
+        flags = ("--kafka", broker.hosts, "--topic", topic, "--group", group)
+        with Daemon(folder / group, *flags, config=CONFIG) as daemon:
+            return bare, timed(wait_for_gauges, daemon, count), peak_megabytes(daemon)
 
-
-def kafka_figures(folder):
     with Broker(folder / "kafka") as broker:
-        for campaigns, ids in ((1, False), (100, False), (1, True), (100, True)):
+        for campaigns in (1, 100):
             topic = broker.create_topic(partitions=8)
-            stream = events(MILLION, campaigns, ids)
+            stream = events(count, campaigns)
             broker.produce(topic, ((e["campaign"], json.dumps(e).encode()) for e in stream))
-            runs = [ingest_topic(folder / f"{topic}-{n}", broker, topic) for n in range(REPEATS)]
-            bare, seconds, memory = map(statistics.median, zip(*runs, strict=True))
+            bare, seconds, memory = medians(turn(topic, f"{topic}-{n}") for n in range(TURNS))
             print(
-                f"kafka, {campaigns} campaigns, {'with' if ids else 'no'} ids: "
-                f"1/{seconds / bare:.1f} of getmany + json.loads "
-                f"({MILLION / seconds:,.0f} events/s); peak {memory:.0f} MB",
+                f"kafka, {campaigns} campaigns: {count / seconds:,.0f} events a second, "
+                f"{bare / seconds:.1%} of getmany with json.loads (1/{seconds / bare:.1f}); "
+                f"peak {memory:.0f} MB",
                 flush=True,
             )
 
 
-def scrape_figures(folder):
-    path = folder / "fleet.jsonl"
-    append(path, events(50_000, 500, ids=False))
-    checks = (
-        "release.reliability = 0.9\nrelease.pass_rate = 0.9\nrelease.max_remaining_faults = 5\n"
-    )
-    with Daemon(folder / "fleet", "--file", path, config=CONFIG + checks) as daemon:
-        daemon.wait(lambda: time.sleep(1) or daemon.metric("srgm_refits_total") == 500, 900)
-        slowest = 0.0
-        for _ in range(10):
-            append(path, events(500, 500, ids=False))
-            time.sleep(0.2)
-            slowest = max(slowest, timed(lambda: daemon.get("/metrics")))
-        scrape = daemon.get("/metrics")[1]
-        most = max(scrape.count(f'campaign="c{number}"') for number in range(500))
+def post_file(daemon, source, count):
+    """As one client that waits for each reply before it sends the next batch."""
+    connection = HTTPConnection(urlsplit(daemon.url).netloc)
+    with source.open("rb") as lines:
+        while body := b"".join(islice(lines, POSTED_AT_ONCE)):
+            connection.request("POST", "/api/v1/events", body)
+            assert json.load(connection.getresponse())["accepted"] == body.count(b"\n")
+    connection.close()
+    wait_for_gauges(daemon, count)
+
+
+def http_figures(folder, count):
+    for campaigns in (1, 100):
+        append(source := folder / f"{campaigns}.jsonl", events(count, campaigns))
+        turns = []
+        for turn in range(TURNS):
+            with following(folder / f"file-{campaigns}-{turn}") as daemon:
+                from_file = ingest_file(daemon, source, count)
+            home = folder / f"http-{campaigns}-{turn}"
+            with Daemon(home, "--accept-events", config=CONFIG) as daemon:
+                daemon.wait(daemon.results)
+                turns.append((from_file, timed(post_file, daemon, source, count)))
+        from_file, seconds = medians(turns)
         print(
-            f"scrape of 500 campaigns, each just changed: slowest of 10 {slowest:.2f} s; "
-            f"at most {most} series each; peak {peak_megabytes(daemon):.0f} MB; "
-            f"a refit of 100 failures {daemon.metric('srgm_refit_seconds_total') / 500:.2f} s"
+            f"http, {campaigns} campaigns, batches of {POSTED_AT_ONCE:,}: {count / seconds:,.0f} "
+            f"events a second, {from_file / seconds:.0%} of the file source's rate",
+            flush=True,
         )
 
 
+def failures_in_json(daemon):
+    return daemon.campaign("c0")["failures"]
+
+
+def failures_in_scrape(daemon):
+    """Without parsing the whole scrape, which would be timed too."""
+    return float(re.search(r'srgm_failures{campaign="c0"} (\S+)', daemon.get("/metrics")[1])[1])
+
+
+def line_delay(daemon, failures, lines):
+    """The 99th percentile of the seconds from writing a line until `failures` counts it."""
+    chance, waits, before = random.Random(1), [], int(failures(daemon))
+    for number in range(before + 1, before + 1 + lines):
+        time.sleep(chance.uniform(0, 0.1))
+        started = time.perf_counter()
+        append(daemon.folder / "events.jsonl", [{"campaign": "c0", "interval": 600}])
+        while failures(daemon) < number:
+            time.sleep(0.002)
+        waits.append(time.perf_counter() - started)
+    return statistics.quantiles(waits, n=100, method="inclusive")[98]
+
+
+def fleet_figures(folder, count):
+    """Campaigns of 100 failures. Delays are measured while the first round of refits is on."""
+    config = f'refit_interval = "1ms"\nmodel_metrics = false\n{CONFIG}'
+    for campaigns in (100, count // 100):
+        append(source := folder / f"{campaigns}.jsonl", events(100 * campaigns, campaigns))
+        with following(folder / str(campaigns), config) as daemon:
+            daemon.wait(daemon.results)
+            started = time.perf_counter()
+            shutil.copy(source, daemon.folder / "whole").rename(daemon.folder / "events.jsonl")
+            daemon.wait(lambda: time.sleep(0.5) or daemon.get("/readyz")[0] == 200, 1800)
+            served = time.perf_counter() - started
+            in_json = line_delay(daemon, failures_in_json, 300)
+            in_scrape = line_delay(daemon, failures_in_scrape, 100)
+            daemon.wait(lambda n=campaigns: time.sleep(2) or all_fitted(daemon, n), 7200)
+            fitted = time.perf_counter() - started
+            assert daemon.metric("srgm_events_total") == 100 * campaigns + 400
+            print(
+                f"{campaigns:,} campaigns: all served after {served:.1f} s and fitted after "
+                f"{fitted:.0f} s; p99 from a line to its campaign's figures {1000 * in_json:.0f} "
+                f"ms, and to the end of a scrape that shows it {1000 * in_scrape:.0f} ms; peak "
+                f"{peak_megabytes(daemon):.0f} MB",
+                flush=True,
+            )
+
+
+def all_fitted(daemon, campaigns):
+    found = daemon.json("/api/v1/status")["campaigns"].values()
+    return sum(each["fitted_at"] is not None for each in found) == campaigns
+
+
+PARTS = {"file": file_figures, "kafka": kafka_figures, "http": http_figures, "fleet": fleet_figures}
+
 if __name__ == "__main__":
-    parts = {"file": file_figures, "kafka": kafka_figures, "scrape": scrape_figures}
-    for part in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="|".join(PARTS))
+    parser.add_argument("--scale", type=float, default=1.0, help="millions of events")
+    options = parser.parse_args()
+    for part in options.parts or PARTS:
         with tempfile.TemporaryDirectory() as scratch:
-            parts[part](Path(scratch))
+            PARTS[part](Path(scratch), round(options.scale * MILLION))

@@ -1,8 +1,9 @@
 """The manual's examples run, its links lead somewhere, and its references match the code.
 
 A page's blocks run in order in an empty folder. A comment `<!-- saved as NAME -->` above a block
-writes it to that file first. Every command must exit 0, or with the code that a comment on its
-line states, as in `# exit 1`.
+writes it to that file first. Below `<!-- with a daemon -->`, a block finds one that accepts events
+at $SRGM_URL, which also stands in for http://127.0.0.1:9464, with the page's `srgm.toml`. Every
+command must exit 0, or with the code that a comment on its line states, as in `# exit 1`.
 """
 
 import os
@@ -19,14 +20,18 @@ from srgm_stream.errors import Reason
 from srgm_stream.events import decode_event
 from srgm_stream.settings import load_settings
 from tests.support.campaigns import fed, gaps
-from tests.support.daemon import environment
+from tests.support.daemon import Daemon, environment
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(?:<!-- saved as (\S+) -->\n)?```(\w*)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(
+    r"^(?:<!-- (?:saved as (\S+)|(with a daemon)) -->\n)?```(\w*)\n(.*?)^```", re.M | re.S
+)
 BASH = ("bash", "-eo", "pipefail")
 # These install software or need a service. Other tests cover installing, the demo and Kafka.
-NOT_RUN = re.compile(r"^(make|docker|kubectl|useradd|python3 -m venv|amtool) |--kafka|--url", re.M)
+NOT_RUN = re.compile(
+    r"^(make|docker|kubectl|useradd|python3 -m venv|amtool|curl) |--kafka|--url", re.M
+)
 
 # `run` would never return, so it is started, seen to read its sources, and stopped.
 STAND_IN = f"""#!{sys.executable}
@@ -38,7 +43,8 @@ if command == "run":
     with Daemon(".", *arguments, config=None) as daemon:
         daemon.wait(lambda: daemon.get("/readyz")[0] == 200)
         results = daemon.results()
-        assert results["accepted"] and not results["rejected"], daemon.log()
+        assert results["accepted"] or "--accept-events" in arguments, daemon.log()
+        assert not results["rejected"], daemon.log()
         sys.exit(daemon.stop())
 sys.exit(subprocess.call([*COMMAND, command, *arguments]))
 """
@@ -66,6 +72,14 @@ def test_an_example_passes_only_with_the_exit_code_that_it_states(script, passes
     assert (code == 0) == passes
 
 
+def run_block(language, text, folder, env):
+    command = [sys.executable, "-c", text]
+    if language == "sh":
+        command = [*BASH, "-c", checking_exit_codes(text)]
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     (tmp_path / "bin").mkdir()
@@ -76,7 +90,7 @@ def test_the_examples_run(page, tmp_path):
         [f"{tmp_path}/bin", str(Path(sys.executable).parent), os.environ["PATH"]]
     )
     env = environment(PATH=path, BUILD_NUMBER="12")
-    for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for name, with_daemon, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
             (tmp_path / name).write_text(text, encoding="utf-8")
         if language == "toml":
@@ -84,12 +98,14 @@ def test_the_examples_run(page, tmp_path):
             load_settings(tmp_path / "block.toml")
         elif language == "jsonl":
             assert [decode_event(line.encode()) for line in text.splitlines()]
+        elif with_daemon:
+            config = tmp_path / "srgm.toml"
+            settings = config.read_text(encoding="utf-8") if config.exists() else ""
+            with Daemon(tmp_path / "daemon", "--accept-events", config=settings) as daemon:
+                text = re.sub(r"(http://)?127\.0\.0\.1:9464", daemon.url, text)
+                run_block(language, text, tmp_path, env | {"SRGM_URL": daemon.url})
         elif language == "python" or (language == "sh" and not NOT_RUN.search(text)):
-            command = [sys.executable, "-c", text]
-            if language == "sh":
-                command = [*BASH, "-c", checking_exit_codes(text)]
-            done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-            assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+            run_block(language, text, tmp_path, env)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -6,6 +6,7 @@ metadata:
 data:
   srgm.toml: |
     log_format = "json"
+    refit_workers = 2  # Each needs memory within the container's limit.
 
     [kafka]
     hosts = "kafka:9092"

@@ -1,8 +1,9 @@
 """Keeping snapshots fresh, and withholding any verdict that may rest on missing events."""
 
 import asyncio
+import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from srgm_stream.campaign.evidence import Evidence
 from srgm_stream.campaign.online import STRIDE
@@ -27,19 +28,24 @@ class Publisher:
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self.reloading = False
+        """While new settings are being applied, verdicts under the old ones are withheld."""
         self.reload_problem: str | None = None
         self._sources = sources
         self._attached = asyncio.Event()
+        self._views: dict[str, CampaignView] = {}
+        self._condition: object = None
+        """Of the sources and the journal, when `_views` were made."""
 
     def attach(self, state: State, journal: Journal, refits: Refits) -> None:
         """Begin to answer. The state must be fully loaded."""
         self._state, self._journal, self._refits = state, journal, refits
+        self._views = {}
         self._attached.set()
 
     async def run(self) -> None:
         """Do in the background what a request would otherwise have to."""
         while True:
-            await self._refresh(self._state.tracked.values(), float("inf"))
+            await self._refresh(self._state.tracked.values(), math.inf)
             ended = time.monotonic()
             while (rest := time.monotonic() - ended) < _BACKLOG_ROUND_SECONDS:
                 if Streams(self._sources).catching_up():
@@ -55,27 +61,16 @@ class Publisher:
                 await asyncio.wait_for(self._attached.wait(), 2.0)
             except TimeoutError:
                 return None
-        state = self._state
         # During a backlog no verdict is given anyway, and the time is better spent on reading.
         if not Streams(self._sources).catching_up():
             await self._refresh(self._chosen(campaign), _REQUEST_SECONDS)
 
-        now, streams, views = time.time(), Streams(self._sources), {}
-        unserved, deadline = 0, time.monotonic() + _REQUEST_SECONDS
-        for tracked in self._chosen(campaign):
-            feed = streams.feed(tracked.provenance)
-            if not feed.served:
-                continue
-            if (tracked.snapshot is None or tracked.too_hopeful) and time.monotonic() < deadline:
-                tracked.publish()
-            if view := self._view(tracked, feed, now):
-                views[tracked.campaign.name] = view
-            else:
-                unserved += not tracked.broken
+        state, now, streams = self._state, time.time(), Streams(self._sources)
+        views, unserved = self._current_views(campaign, streams, now)
         counts = state.counts
         return Overview(
             now=now,
-            campaigns=dict(sorted(views.items())),
+            campaigns=views,
             accepted=counts[ACCEPTED],
             rejected={
                 name.removeprefix(REJECTED): count
@@ -99,15 +94,46 @@ class Publisher:
         tracked = self._state.tracked.get(campaign)
         return tracked.campaign.evidence() if tracked else None
 
-    def _chosen(self, campaign: str | None) -> list[Tracked]:
+    def _chosen(self, campaign: str | None) -> Collection[Tracked]:
         tracked = self._state.tracked
         if campaign is None:
-            return list(tracked.values())
+            return tracked.values()
         return [tracked[campaign]] if campaign in tracked else []
+
+    def _current_views(
+        self, campaign: str | None, streams: Streams, now: float
+    ) -> tuple[dict[str, CampaignView], int]:
+        """The views in order of name, and how many campaigns have none yet.
+
+        A view is made again only if its campaign, the sources or the passing of time require it.
+        """
+        condition = (streams.condition(), self._journal.problem is not None, self.reloading)
+        if condition != self._condition:
+            self._condition, self._views = condition, {}
+        views, unserved, deadline = self._views, 0, time.monotonic() + _REQUEST_SECONDS
+        names = sorted(self._state.tracked) if campaign is None else [campaign]
+        current = {}
+        for name, tracked in zip(names, map(self._state.tracked.get, names), strict=True):
+            if tracked is None:
+                continue
+            if tracked.view_expires <= now or (view := views.get(name)) is None:
+                if not (feed := streams.feed(tracked.provenance)).served:
+                    continue
+                unshown = tracked.snapshot is None or tracked.too_hopeful
+                if unshown and time.monotonic() < deadline:
+                    tracked.publish()
+                if (view := self._view(tracked, feed, now)) is None:
+                    unserved += not tracked.broken
+                    continue
+                views[name], tracked.view_expires = view, self._expiry(tracked, now)
+            current[name] = view
+        if campaign is None:
+            self._views = current.copy()  # Without those that were deleted.
+        return current, unserved
 
     async def _refresh(self, campaigns: Iterable[Tracked], patience_seconds: float) -> None:
         started = resumed = time.monotonic()
-        for tracked in list(campaigns):
+        for tracked in [each for each in campaigns if each.outdated]:
             done = not tracked.outdated
             while not done:
                 done = tracked.publish()
@@ -119,12 +145,24 @@ class Publisher:
 
     async def _use_idle_time(self) -> None:
         """Advance the online models, in full strides, while intake waits for disk or network."""
+        started = time.monotonic()
         behind = [each for each in self._chosen(None) if each.unread_rows >= STRIDE]
+        looked = time.monotonic() - started
         for tracked in behind:
             tracked.step()
             await asyncio.sleep(0)
-        if not behind:
-            await asyncio.sleep(_SLICE_SECONDS)
+        # In a large fleet, looking must not take a share of the time that reading would notice.
+        await asyncio.sleep(max(0 if behind else _SLICE_SECONDS, min(50 * looked, _ROUND_SECONDS)))
+
+    def _expiry(self, tracked: Tracked, now: float) -> float:
+        """When the campaign would next go stale or be retired, if no event came."""
+        log, silence = tracked.campaign.log, tracked.campaign.settings.max_silence
+        moments = []
+        if silence is not None and log.last_event_at is not None:
+            moments.append(log.last_event_at + silence)
+        if log.summary.ended_at is not None:
+            moments.append(log.summary.ended_at + self._state.fleet.settings.keep_ended)
+        return min((moment for moment in moments if moment >= now), default=math.inf)
 
     def _view(self, tracked: Tracked, feed: Feed, now: float) -> CampaignView | None:
         campaign, summary = tracked.campaign, tracked.campaign.log.summary

@@ -40,6 +40,8 @@ class Tracked:
     """The event log's, when `snapshot` was made."""
     outdated: bool = True
     """Whether events or a refit have come since `snapshot`."""
+    view_expires: float = 0.0
+    """Until when the publisher's last view of it holds, while the sources stay as they are."""
     unreadable: str | None = None
     """Why some of its events could not be taken in. It is then never checkpointed."""
     broken: bool = False
@@ -72,6 +74,7 @@ class Tracked:
 
     def touch(self) -> None:
         self.outdated = self.unsaved = True
+        self.view_expires = 0.0
 
     def step(self) -> bool:
         """Advance the online models a little. True once there is no more to do."""
@@ -88,7 +91,7 @@ class Tracked:
             with self._contained():
                 self.snapshot = self.campaign.snapshot()
                 self.revision = self.campaign.log.summary.revision
-        self.outdated = False
+        self.outdated, self.view_expires = False, 0.0
         return True
 
     @contextmanager
@@ -99,6 +102,7 @@ class Tracked:
         except Exception as error:
             log.exception("campaign %r cannot be estimated", self.campaign.name)
             self.broken, self.unreadable = True, f"an online model failed ({type(error).__name__})"
+            self.view_expires = 0.0
 
 
 @dataclass(slots=True)

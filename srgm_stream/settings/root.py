@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import PrivateAttr, ValidationError, field_validator
 from pydantic_settings import NoDecode
 
-from srgm_stream.durations import TimeUnit
+from srgm_stream.durations import SECONDS, TimeUnit
 from srgm_stream.errors import SettingsError
 from srgm_stream.events import canonical_name
 from srgm_stream.settings.base import Count, Seconds
@@ -119,6 +119,7 @@ class Settings(CampaignSettings):
         shared = set(CampaignSettings.model_fields)
         written_in = {"time_unit": self._tables_unit or self.time_unit}
         settings = CampaignSettings.model_validate(self.model_dump(include=shared) | written_in)
+        unit = cost_unit = self.time_unit
         for pattern in patterns:
             try:
                 table = self.campaigns[pattern]
@@ -127,9 +128,15 @@ class Settings(CampaignSettings):
             except ValidationError as error:
                 problems = explain(error, CampaignSettings, ("campaigns", pattern))
                 raise SettingsError("; ".join(text for _, text in problems)) from None
-        if any("time_unit" in self.campaigns[pattern] for pattern in patterns):
-            return settings
-        return settings.model_copy(update={"time_unit": self.time_unit})
+            if "time_unit" in table:
+                unit = settings.time_unit
+            if "test_per_time" in table.get("costs", ()):
+                cost_unit = settings.time_unit
+        costs = settings.costs
+        if costs.test_per_time is not None:
+            cost = costs.test_per_time * (SECONDS[unit] / SECONDS[cost_unit])
+            costs = costs.model_copy(update={"test_per_time": cost})
+        return settings.model_copy(update={"time_unit": unit, "costs": costs})
 
     @field_validator("files", mode="before")
     @classmethod

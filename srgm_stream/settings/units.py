@@ -32,6 +32,8 @@ def with_units(layers: Sequence[Layer]) -> list[Layer]:
     result = []
     for index, (layer, unit) in enumerate(zip(layers, units, strict=True)):
         spelt = _spelt_out(layer, CampaignSettings, unit) if unit != units[-1] else dict(layer)
+        if unit and units[-1] and unit != units[-1]:
+            spelt = _with_cost_for(spelt, SECONDS[units[-1]] / SECONDS[unit])
         if isinstance(tables := layer.get("campaigns"), Mapping):
             later = [each.get("campaigns") for each in layers[index + 1 :]]
             spelt["campaigns"] = {
@@ -42,6 +44,14 @@ def with_units(layers: Sequence[Layer]) -> list[Layer]:
             }
         result.append(spelt)
     return result
+
+
+def _with_cost_for(layer: dict[str, Any], units: float) -> dict[str, Any]:
+    """`test_per_time` cannot name its unit, so it becomes the cost of so many units."""
+    with suppress(KeyError, TypeError, ValueError):
+        cost = float(layer["costs"]["test_per_time"]) * units
+        return layer | {"costs": layer["costs"] | {"test_per_time": cost}}
+    return layer
 
 
 def _stated_unit(table: object) -> TimeUnit | None:

@@ -14,7 +14,9 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from srgm_stream.errors import SettingsError
 from srgm_stream.settings import load_settings
+from srgm_stream.web.posting import EVENTS_PATH
 from tests.deploy.shipped import DEPLOY, ROOT, read_yaml, succeed
 from tests.support import needs
 from tests.support.daemon import Daemon, analyze, append, environment
@@ -22,6 +24,7 @@ from tests.support.daemon import Daemon, analyze, append, environment
 SCRIPTS = Path(sys.executable).parent
 PATH = f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}"
 SERVICES = read_yaml("compose/compose.yml")["services"]
+TOKENS = {"SRGM_HTTP__TOKEN": "only-for-tests", "SRGM_HTTP__WRITE_TOKEN": "only-for-posting"}
 UNIT = (DEPLOY / "systemd/srgm-stream.service").read_text()
 RESOURCES = {
     each["kind"]: each
@@ -37,10 +40,10 @@ def instructions(name):
 IMAGE_VARIABLES = dict(each.split("=") for each in instructions("ENV") if each.startswith("SRGM_"))
 
 
-def image_settings(monkeypatch, config):
+def image_settings(monkeypatch, config, variables=None):
     for name in [name for name in os.environ if name.startswith("SRGM_")]:
         monkeypatch.delenv(name)
-    for name, value in IMAGE_VARIABLES.items():
+    for name, value in (IMAGE_VARIABLES | (variables or {})).items():
         monkeypatch.setenv(name, value)
     return load_settings(config)
 
@@ -50,12 +53,13 @@ def daemon(tmp_path_factory):
     """Started by the image's command, with a token, and with a ready and an unready campaign."""
     folder = tmp_path_factory.mktemp("image")
     events = folder / "events.jsonl"
-    append(events, [{"campaign": "good; v2", "type": "progress", "interval": 1e6}])
-    append(events, [{"campaign": "bad", "interval": 60}] * 5)
+    append(events, [{"campaign": "good; v2", "type": "progress", "interval": 1e6, "build": 1}])
+    append(events, [{"campaign": "bad", "interval": 60, "build": 1}] * 5)
     (program,), (command,) = (json.loads(*instructions(name)) for name in ("ENTRYPOINT", "CMD"))
-    variables = {"SRGM_FILES": str(events), "SRGM_HTTP__TOKEN": "only-for-tests", "PATH": PATH}
+    variables = {"SRGM_FILES": str(events), "SRGM_HTTP__ACCEPT_EVENTS": "true", "PATH": PATH}
+    config = """campaigns."[gb]*".release.mtbf = "8h"\ncampaigns.ci.release.pass_rate = 0.9"""
     with Daemon(
-        folder, config='release.mtbf = "8h"', env=variables, command=command, program=[program]
+        folder, config=config, env=variables | TOKENS, command=command, program=[program]
     ) as running:
         running.wait(lambda: running.get("/readyz")[0] == 200)
         yield running
@@ -63,7 +67,11 @@ def daemon(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("schema", "name"),
-    [("compose-spec", "compose/compose.yml"), ("github-workflows", "ci/release-gate.yml")],
+    [
+        ("compose-spec", "compose/compose.yml"),
+        ("compose-spec", "compose/accept-events.yml"),
+        ("github-workflows", "ci/release-gate.yml"),
+    ],
 )
 def test_a_file_meets_its_published_schema(schema, name):
     succeed(sys.executable, "-m", "check_jsonschema", "--builtin-schema", schema, DEPLOY / name)
@@ -94,18 +102,65 @@ def test_the_health_check_and_the_probes_pass_without_the_token(daemon):
     assert [daemon.get(path)[0] for path in (*paths, "/metrics")] == [200, 200, 200, 401]
 
 
+def run_ci_step(step, daemon, folder, campaign, build):
+    job = read_yaml("ci/release-gate.yml")["jobs"]["gate"]
+    values = {"CAMPAIGN": campaign, "BUILD": build, "URLS": daemon.url, "WAIT": "0s", **TOKENS}
+    variables = {name: values[name] for name in job["env"] | job["steps"][step]["env"]}
+    command = ["sh", "-ec", job["steps"][step]["run"]]
+    return subprocess.call(command, cwd=folder, env=environment(PATH=PATH, **variables))
+
+
 @pytest.mark.parametrize(("campaign", "code"), [("good; v2", 0), ("bad", 1), ("--help", 3)])
-def test_the_ci_job_passes_only_a_ready_campaign(daemon, campaign, code):
-    step = read_yaml("ci/release-gate.yml")["jobs"]["gate"]["steps"][-1]
-    variables = {
-        "CAMPAIGN": campaign,
-        "URLS": daemon.url,
-        "WAIT": "0s",
-        "SRGM_HTTP__TOKEN": "only-for-tests",
-    }
-    assert variables.keys() == step["env"].keys()
-    done = subprocess.run(["sh", "-ec", step["run"]], env=environment(PATH=PATH, **variables))
-    assert done.returncode == code
+def test_the_ci_job_passes_only_a_ready_campaign(daemon, tmp_path, campaign, code):
+    assert run_ci_step(-1, daemon, tmp_path, campaign, "1") == code
+
+
+def test_the_ci_job_is_judged_on_the_reports_that_its_build_sent(daemon, tmp_path):
+    def send(build, failed):
+        results = ["<failure/>"] * failed + [""] * (60 - failed)
+        cases = "".join(f'<testcase name="t{n}">{r}</testcase>' for n, r in enumerate(results))
+        (tmp_path / "reports/unit.xml").write_text(f"<testsuite>{cases}</testsuite>")
+        assert run_ci_step(-2, daemon, tmp_path, "ci", build) == 0
+
+    def gate(build):
+        return run_ci_step(-1, daemon, tmp_path, "ci", build)
+
+    (tmp_path / "reports").mkdir()
+    send("7", failed=0)
+    assert [gate("7"), gate("8")] == [0, 3]
+    send("8", failed=0)  # The very same bytes.
+    assert gate("8") == 0
+    send("9", failed=20)
+    assert gate("9") == 1
+
+
+def test_compose_accepts_events_only_with_a_write_token(monkeypatch):
+    (service,) = read_yaml("compose/accept-events.yml")["services"].values()
+    assert list(service) == ["environment"], "the ports stay on loopback"
+    variables = service["environment"]
+    assert variables["SRGM_HTTP__WRITE_TOKEN"].startswith("${SRGM_HTTP__WRITE_TOKEN:?")
+
+    def tokens(write_token):
+        given = variables | {"SRGM_HTTP__WRITE_TOKEN": write_token}
+        settings = image_settings(monkeypatch, DEPLOY / "compose/srgm.toml", given)
+        assert settings.http.accept_events
+        return settings.http.tokens_to_require(settings.listen)
+
+    assert tokens("secret").write == "secret"
+    with pytest.raises(SettingsError, match="not empty"):
+        tokens("")
+
+
+def test_the_ingress_lets_in_only_posted_events_over_tls():
+    service, ingress = yaml.safe_load_all((DEPLOY / "kubernetes/accept-events.yml").read_text())
+    for resource in service, ingress:
+        kubernetes_validate.validate(resource, "1.33", strict=True)
+    assert service["spec"]["selector"] == RESOURCES["Service"]["spec"]["selector"]
+    (rule,) = ingress["spec"]["rules"]
+    (path,) = rule["http"]["paths"]
+    assert (path["path"], path["pathType"]) == (EVENTS_PATH, "Exact")
+    assert path["backend"]["service"]["name"] == service["metadata"]["name"]
+    assert ingress["spec"]["tls"][0]["hosts"] == [rule["host"]]
 
 
 def test_compose_publishes_on_loopback_and_mounts_files_that_exist():
@@ -150,6 +205,10 @@ def test_systemd_accepts_the_unit_and_rates_it_hardened(tmp_path):
     # A misspelt key is only a warning.
     assert (done.returncode, unit.name in done.stderr) == (0, False), done.stderr
     succeed(tool, "security", "--offline=true", "--threshold=20", unit)
+
+
+def test_the_unit_reloads_by_sighup_and_outlives_a_worker_killed_for_memory():
+    assert {"ExecReload=kill -HUP $MAINPID", "OOMPolicy=continue"} <= set(UNIT.splitlines())
 
 
 def test_the_unit_and_the_pod_give_options_that_exist():

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from srgm_stream.durations import SECONDS
 from srgm_stream.errors import SettingsError
 from srgm_stream.settings import Settings, load_settings
 from srgm_stream.settings.printing import as_toml
@@ -178,6 +179,18 @@ def test_another_time_unit_does_not_rescale_what_the_file_states_in_its_own(
         ("min", 4 * 60),
         ("s", 4 * 3600),
     ]
+
+
+@pytest.mark.parametrize("flag", [None, "s"])
+def test_a_cost_of_testing_stays_the_cost_of_the_unit_that_it_was_written_in(load, flag):
+    settings = load(
+        'time_unit = "h"\ncosts.test_per_time = 3600\n'
+        'campaigns.days.time_unit = "d"\ncampaigns.own.costs.test_per_time = 7200',
+        {"time_unit": flag},
+    )
+    found = [settings.for_campaign(name) for name in ("other", "days", "own")]
+    a_second = [each.costs.test_per_time / SECONDS[each.time_unit] for each in found]
+    assert a_second == pytest.approx([1, 1, 2])
 
 
 def test_a_file_that_states_no_unit_takes_the_flags(load):

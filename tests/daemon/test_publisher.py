@@ -1,0 +1,58 @@
+import asyncio
+import random
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+
+from srgm_stream.campaign.fleet import Fleet
+from srgm_stream.daemon import publisher as publishing
+from srgm_stream.daemon.intake import Intake
+from srgm_stream.daemon.publisher import Publisher
+from srgm_stream.daemon.state import State
+from srgm_stream.release.campaign import Campaign
+from srgm_stream.settings import Settings
+from srgm_stream.sources.base import Batch, StreamStatus
+from tests.support.campaigns import NOON, quiet
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_views_that_are_kept_equal_views_that_are_made_afresh(monkeypatch, seed):
+    chance, now = random.Random(seed), float(NOON)
+    clock = SimpleNamespace(time=lambda: now, monotonic=lambda: 0.0)
+    monkeypatch.setattr(publishing, "time", clock)
+    settings = Settings(release={"mtbf": "1h"}, max_silence="100s", keep_ended="150s")
+    state, status = State(Fleet(Campaign, settings)), StreamStatus("s", "s", True, True)
+    intake, journal = Intake(state), SimpleNamespace(problem=None)
+    sources = [SimpleNamespace(status=lambda: [status])]
+    records = [quiet("9h"), quiet("9h"), {"interval": 1}, {"type": "end"}, {"interval": "?"}]
+
+    def attached():
+        publisher = Publisher(sources)
+        publisher.attach(state, journal, SimpleNamespace(totals=None))
+        return publisher
+
+    kept, seen = attached(), set()
+    for _ in range(200):
+        name, roll = chance.choice("abc"), chance.random()
+        now += chance.choice([0, 1, 60])
+        if roll < 0.5:
+            record = chance.choice(records) | {"campaign": name}
+            intake.take([Batch("s", "s", "s:", [record], [1])], {}, now)
+        elif roll < 0.55:
+            state.forget(name)
+        elif roll < 0.65:
+            status = replace(status, up=chance.random() < 0.8, caught_up=chance.random() < 0.8)
+        elif roll < 0.7:
+            journal.problem = chance.choice(["full", None, None, None])
+        asked = chance.choice([None, name])
+        views = asyncio.run(kept.overview(asked)).campaigns
+        # A second publisher would renew the expiry that the first relies on.
+        expiries = {name: tracked.view_expires for name, tracked in state.tracked.items()}
+        afresh = asyncio.run(attached().overview(asked)).campaigns
+        for each, expiry in expiries.items():
+            state.tracked[each].view_expires = expiry
+        assert list(views.items()) == list(afresh.items())
+        for view in views.values():
+            seen |= {view.snapshot.readiness.verdict, (view.stale, view.retired)}
+    assert seen >= {"ready", "unknown", (True, False), (False, True)}

@@ -6,8 +6,7 @@ from srgm_stream.errors import SettingsError
 from srgm_stream.formats.text.rules import translator
 from srgm_stream.settings import Settings
 from srgm_stream.sources.base import Source
-from srgm_stream.sources.files.documents import DocumentSource, is_document
-from srgm_stream.sources.files.tail import FileSource
+from srgm_stream.sources.files.source import FileSource
 from srgm_stream.sources.http import HttpSource, Receiver
 
 if TYPE_CHECKING:
@@ -69,9 +68,4 @@ def _uses_kafka(settings: Settings) -> bool:
 
 
 def _file_sources(settings: Settings) -> list[Source]:
-    sources: list[Source] = []
-    if lines := [path for path in settings.files if not is_document(path)]:
-        sources.append(FileSource(lines))
-    if documents := [path for path in settings.files if is_document(path)]:
-        sources.append(DocumentSource(documents, settings.formats))
-    return sources
+    return [FileSource(settings)] if settings.files else []

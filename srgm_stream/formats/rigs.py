@@ -17,7 +17,7 @@ from typing import NamedTuple, Self, TypeVar
 import msgspec
 
 from srgm_stream.errors import EventError
-from srgm_stream.events import DEFAULT_CAMPAIGN, Caveat, Event, decode_event
+from srgm_stream.events import DEFAULT_CAMPAIGN, TIMELESS, Caveat, Event, decode_event
 from srgm_stream.events.fields import as_timestamp
 from srgm_stream.formats.records import Record
 
@@ -97,7 +97,12 @@ def lanes(rigs: Sequence[frozenset[str]]) -> list[list[int]]:
 class Merger:
     """Merges lanes of events. It remembers enough to go on when their files have grown."""
 
-    def __init__(self, tallies: Mapping[str, Tally] | None = None) -> None:
+    def __init__(
+        self,
+        tallies: Mapping[str, Tally] | None = None,
+        has_rig_clocks: Callable[[str], bool] = lambda campaign: False,
+    ) -> None:
+        self._has_rig_clocks = has_rig_clocks
         self.tallies = dict(tallies or {})
         self.changed: set[str] = set()
         """The campaigns whose tally has changed, for whoever stores them to clear."""
@@ -144,16 +149,18 @@ class Merger:
         return last[0] if at is None else at, rig
 
     def _count(self, event: Event, file: str, horizon: float) -> list[Caveat]:
-        # A total or a timestamp alone is sorted into place by the campaign, whenever it comes.
-        if event.interval is None or event.elapsed is not None:
-            return []
         campaign, rig = event.campaign, event.rig or ""
+        # A total or a timestamp is sorted into place whenever it comes, unless it is a rig's own.
+        if event.interval is None or event.elapsed is not None:
+            is_timed = event.elapsed is not None or event.timestamp is not None
+            if not is_timed or event.type in TIMELESS or not self._has_rig_clocks(campaign):
+                return []
         tally = self.tallies.get(campaign) or self.tallies.setdefault(campaign, Tally({}, file))
         self.changed.add(campaign)
         is_new = rig not in tally.totals
         if is_new and len(tally.totals) >= _MOST_RIGS:
             del tally.totals[next(iter(tally.totals))]
-        tally.totals[rig] = tally.totals.get(rig, 0.0) + event.interval
+        tally.totals[rig] = tally.totals.get(rig, 0.0) + (event.interval or 0.0)
 
         at, said = _moment(event), tally.several_files and tally.undated
         tally.several_files |= is_new and bool(rig) and file != tally.first_file
@@ -234,7 +241,7 @@ def _moment(event: Event) -> float | None:
 
 def _side_by_side(campaign: str) -> Caveat:
     cause = (
-        "The rigs' files have intervals and no timestamps, so the order of their events is not "
+        "The rigs' files have no timestamps, so the order of their events is not "
         "known. A timestamp on each event would settle it."
     )
     return Caveat("side_by_side", cause, campaign, "rigs")

@@ -1,1 +1,1 @@
-"""Following files: `tail` for those that gain lines, `documents` for tables and reports."""
+"""Following files. `source` runs a `follower` of lines and a reader of `documents` in turn."""

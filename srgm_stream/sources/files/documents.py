@@ -1,278 +1,495 @@
-"""Tables that grow and folders that gain JUnit reports: a file that changes is read whole."""
+"""Follows documents: tables, JSON documents and reports that are read whole when they change."""
 
-import asyncio
-import codecs
-import glob
+import ast
 import logging
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import groupby, takewhile
-from pathlib import Path, PurePath
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby, islice
+from pathlib import PurePath
 
 import msgspec
 
 from srgm_stream.errors import EventError, InputError
-from srgm_stream.formats.changes import Seen, changes
-from srgm_stream.formats.detection import DOCUMENT_SUFFIXES, detect
-from srgm_stream.formats.files import read_opened
+from srgm_stream.events import Caveat, EventData, natural
+from srgm_stream.formats.detection import detect
 from srgm_stream.formats.ids import digest, fields_of
 from srgm_stream.formats.opening import Opened, name_of, opened
-from srgm_stream.formats.records import Fields, Note, Record, counted
-from srgm_stream.formats.reports.builds import Builds, Found
-from srgm_stream.formats.reports.reading import load_report, reports_in
+from srgm_stream.formats.records import Listener, Record
+from srgm_stream.formats.reports.builds import Found
+from srgm_stream.formats.reports.reading import XML_SUFFIXES, load_report
+from srgm_stream.formats.reports.shelf import Shelf
 from srgm_stream.formats.reports.tally import NotAReportError
-from srgm_stream.formats.text.encodings import as_utf8, check_size, whole
-from srgm_stream.settings.formats import FormatSettings
-from srgm_stream.sources.base import Batch, Position, Sink, StreamStatus
+from srgm_stream.formats.rigs import Merger, merge_files
+from srgm_stream.formats.text.rules import has_rules
+from srgm_stream.settings import Settings
+from srgm_stream.sources.base import Batch, Position, StreamStatus
+from srgm_stream.sources.files.document_listing import DocumentListing, names_documents, root_of
+from srgm_stream.sources.files.line_format import SNIFFED_BYTES, LineFormat
+from srgm_stream.sources.files.listing import Pattern, is_recent
+from srgm_stream.sources.files.polling import Poll
+from srgm_stream.sources.files.reports import NOT_A_REPORT, FollowedReports, ReportPosition
+from srgm_stream.sources.files.table_reader import Content
+from srgm_stream.sources.files.tables import FollowedTable
+from srgm_stream.sources.files.tallies import unit_seconds_of
+from srgm_stream.sources.files.watcher import Watcher
 
 log = logging.getLogger(__name__)
 
+PREFIX = "document:"
+
 _BATCH_RECORDS = 2000
-# A file that is broken, or has lost rows, may be in the middle of being written.
-_SETTLING_POLLS = 5
-_BUILDS = "builds"
-
-
-def is_document(path_or_glob: str) -> bool:
-    """Whether a path is to be read whole when it changes, rather than tailed."""
-    return path_or_glob.lower().endswith((*DOCUMENT_SUFFIXES, "/")) or Path(path_or_glob).is_dir()
-
-
-class DocumentSource:
-    """Watches folders of reports, and tables or reports given by path or glob."""
-
-    def __init__(
-        self, patterns: Sequence[str], options: FormatSettings, poll_seconds: float = 1.0
-    ) -> None:
-        self._watches = [_Watch(pattern, options) for pattern in dict.fromkeys(patterns)]
-        self._poll_seconds = poll_seconds
-
-    async def run(self, sink: Sink) -> None:
-        """Poll until cancelled."""
-        while True:
-            await self.poll(sink)
-            await asyncio.sleep(self._poll_seconds)
-
-    async def poll(self, sink: Sink) -> None:
-        """Look once, and commit what is new."""
-        for watch in self._watches:
-            await watch.poll(sink)
-
-    def status(self) -> Sequence[StreamStatus]:
-        """One for each pattern."""
-        return [watch.status for watch in self._watches]
-
-
-class _Read(msgspec.Struct, frozen=True):
-    """A file's position: what it was like when it was last read, and what that gave."""
-
-    signature: str = ""
-    report: str = ""
-    seen: Seen = msgspec.field(default_factory=Seen)
-    unfinished_bytes: int = 0
-    problem: str | None = None
+# A file that is broken, gone or short of rows may be in the middle of being saved.
+_SETTLING_SECONDS = 5.0
+# After this long without a line, a test run is taken to have died. It is go test's own timeout.
+_LONGEST_TEST_SECONDS = 600.0
+# Reading more than this takes long enough that verdicts must be withheld first.
+_QUICK_BYTES = 1 << 18
+_BYTES_AN_OPEN = 4096
+_MOST_REST_SECONDS = 2.0
+_GONE, _UNSURE = "gone", "unsure"
+_NO_PATHS: set[str] = set()
 
 
 @dataclass(slots=True)
-class _Delivery:
-    """What one look has found."""
+class _Changed:
+    """A file that is not as it was last counted."""
 
-    records: list[Record] = field(default_factory=list)
-    reports: list[Found] = field(default_factory=list)
-    lost: list[str] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-    files: dict[str, _Read | None] = field(default_factory=dict)
-    waiting: bool = False
+    signature: str
+    since: float
+    size: int = 0
+    is_recent: bool = False
+    """It changed so lately that a further change may leave its signature the same."""
+    retry_at: float | None = None
+    problem: str | None = None
+    is_running: bool = False
+    """It is the report of a test run that is under way."""
 
 
-class _Watch:
-    """One pattern."""
+@dataclass(eq=False, slots=True)
+class _Stream:
+    """The documents of one pattern."""
 
-    def __init__(self, pattern: str, options: FormatSettings) -> None:
-        self._path = Path(os.path.abspath(Path(pattern).expanduser()))  # noqa: PTH100 (keep links)
-        self._options = options
-        self._settings = digest(options.model_dump_json())
-        self._prefix = f"document:{self._path}\n"
-        self._files: dict[str, _Read] | None = None
-        self._builds = Builds()
-        self._unsettled: dict[str, tuple[str, int, str]] = {}
-        self.status = StreamStatus(pattern, f"file:{self._path}", up=True, caught_up=False)
+    pattern: Pattern
+    listing: DocumentListing | None
+    """None where the tail finds the files, and hands on those that are documents."""
+    reports: FollowedReports
+    root: str | None = None
+    paths: set[str] = field(default_factory=set)
+    tables: dict[str, FollowedTable] = field(default_factory=dict)
+    changed: dict[str, _Changed] = field(default_factory=dict)
+    problems: dict[str, str] = field(default_factory=dict)
+    lag: dict[str, int] = field(default_factory=dict)
 
-    async def poll(self, sink: Sink) -> None:
-        if self._files is None:
-            stored = {k[len(self._prefix) :]: v for k, v in sink.positions(self._prefix).items()}
-            self._builds = msgspec.convert(stored.pop(_BUILDS, {}), Builds)
-            self._files = {key: msgspec.convert(value, _Read) for key, value in stored.items()}
-        found = await asyncio.to_thread(self._look, self._files)
-        if found.files:
-            positions: dict[str, Position | None] = {
-                self._prefix + key: msgspec.to_builtins(value) for key, value in found.files.items()
-            }
-            if found.reports:
-                positions[self._prefix + _BUILDS] = msgspec.to_builtins(self._builds)
-            batches = await asyncio.to_thread(lambda: list(self._batches(found)))
-            # After a crash in between, the file is read again and the ids drop what is repeated.
-            for batch in batches[:-1]:
-                await sink.commit([batch], {})
-            await sink.commit(batches[-1:], positions)
-            merged = self._files | found.files
-            self._files = {key: read for key, read in merged.items() if read}
+    def key(self, path: str) -> str:
+        return f"{PREFIX}{self.pattern.path}\n{path!a}"
 
-        problem = next(iter(found.problems), None)
-        if problem and problem != self.status.problem:
-            log.warning("%s", problem)
-        self.status = replace(
-            self.status,
-            up=problem is None,
-            caught_up=not found.waiting,
-            lag=sum(read.unfinished_bytes for read in self._files.values()),
-            problem=problem,
+
+@dataclass(slots=True)
+class _Read:
+    """What the changed files were found to hold."""
+
+    shelf: Shelf
+    tables: dict[tuple[_Stream, str], Content] = field(default_factory=dict)
+    reports: dict[tuple[_Stream, str], tuple[ReportPosition, Found | None] | None] = field(
+        default_factory=dict
+    )
+    """None for one that has been deleted."""
+    records: list[tuple[_Stream, list[Record]]] = field(default_factory=list)
+
+
+class Documents:
+    """It never sleeps, and its clock is passed in."""
+
+    def __init__(
+        self,
+        patterns: Sequence[Pattern],
+        positions: Mapping[str, Position],
+        settings: Settings,
+        merger: Merger,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self._settings, self._clock, self._merger = settings, clock, merger
+        self._unit_seconds = unit_seconds_of(settings)
+        # A change in any of these may change what a file means.
+        self._meaning = digest(
+            settings.formats.model_dump_json(), settings.min_severity, str(settings.campaigns)
         )
+        self._streams: list[_Stream] = []
+        self._positions: dict[str, Position | None] = {}
+        # `gate` takes the reports that are named one by one for the reports of one folder.
+        named = [p for p in patterns if p.path.lower().endswith(XML_SUFFIXES)]
+        self._together = named if len(named) > 1 else []
+        together = FollowedReports(f"{PREFIX}\n", "reports", settings, positions)
+        for pattern in patterns:
+            prefix = f"{PREFIX}{pattern.path}\n"
+            reports = FollowedReports(prefix, name_of(pattern.path), settings, positions)
+            listing = DocumentListing(pattern) if names_documents(pattern.source) else None
+            stream = _Stream(pattern, listing, together if pattern in self._together else reports)
+            self._load(stream, prefix, positions)
+            self._streams.append(stream)
+        self._watcher = Watcher()
+        self._hours: dict[str, list[Record]] = {}
+        self._backlog: deque[list[Batch]] = deque()
+        self._positions.clear()
+        self._rest = (0.0, 0.0)
+        self._is_announced = False
+        self.not_documents: list[str] = []
+        """Paths that the tail handed on and may have back, for it to take from this list."""
 
-    def _look(self, files: dict[str, _Read]) -> _Delivery:
-        found = _Delivery()
-        try:
-            root, paths = self._matches()
-        except (InputError, OSError) as error:
-            return _Delivery(problems=[name_of(str(error))])
-        keys = {ascii(path): path for path in paths}
-        self._unsettled = {key: wait for key, wait in self._unsettled.items() if key in keys}
-        for key, path in keys.items():
-            self._look_at(path, PurePath(path).relative_to(root), files.get(key, _Read()), found)
-            if (read := found.files.get(key) or files.get(key)) and read.problem:
-                found.problems.append(read.problem)
-        # Old reports are cleared away. A table is remembered, as it may be saved again.
-        found.files |= {key: None for key, read in files.items() if read.report and key not in keys}
-        found.records += self._builds.records(found.reports, self._options)
-        if found.records:
-            self.status = replace(self.status, caught_up=False)
-        return found
+    def _load(self, stream: _Stream, prefix: str, positions: Mapping[str, Position]) -> None:
+        for key, position in positions.items():
+            if key.startswith(prefix) and key.endswith(("'", '"')):
+                path = ast.literal_eval(key.removeprefix(prefix))
+                if position.get("report"):
+                    stream.reports.reports[key] = msgspec.convert(position, ReportPosition)
+                    stream.paths.add(path)
+                    continue
+                stream.tables[path] = table = FollowedTable(key, path, self._settings, positions)
+                if table.position.signature:
+                    stream.paths.add(path)
+                    self._note(stream, path, table)
+                if table.position.holds_hours:
+                    table.position.signature = _UNSURE  # Its hours are not stored.
 
-    def _matches(self) -> tuple[Path, list[str]]:
-        """The folder that holds all the files, and the files."""
-        pattern = str(self._path)
-        if self._path.is_dir():
-            return self._path, reports_in(pattern)
-        if self._path.exists():
-            return self._path.parent, [pattern]
-        if not glob.has_magic(pattern):
-            raise InputError(f"{pattern}: no such file or folder")
-        root = Path(*takewhile(lambda part: not glob.has_magic(part), self._path.parts))
-        os.scandir(root).close()  # A glob hides that its folder cannot be read.
-        paths = []
-        for path in sorted(glob.glob(pattern, recursive=True)):  # noqa: PTH207 (absolute pattern)
-            paths += reports_in(path) if Path(path).is_dir() else [path]
-        # Excel keeps a lock file beside an open workbook.
-        return root, [path for path in paths if not Path(path).name.startswith("~$")]
+    def counted_paths(self) -> list[str]:
+        """The files that must never be tailed, whatever they come to hold."""
+        return [
+            path
+            for stream in self._streams
+            for path in {*stream.paths, *stream.tables}
+            if self._has_counted(stream, path)
+        ]
 
-    def _look_at(self, path: str, relative: PurePath, before: _Read, found: _Delivery) -> None:
-        key = ascii(path)
-        try:
-            signature = self._signature(path)
-        except OSError as error:
-            found.problems.append(f"{name_of(path)}: cannot be read: {error.strerror}")
-            return
-        if signature == before.signature:
-            return
-        last_signature, polls, cause = self._unsettled.pop(key, ("", 0, ""))
-        polls = polls + 1 if last_signature == signature else 0
-        # An unreadable file is tried again now and then, as the disk may have been to blame.
-        if polls % _SETTLING_POLLS == 0:
-            try:
-                read = msgspec.structs.replace(before, signature=signature)
-                found.files[key] = self._read(path, relative, read, found, settled=polls > 0)
-            except InputError as error:
-                cause = f"{name_of(path)}: {error}"
+    def poll(self, handed_on: Mapping[str, set[str]]) -> Poll:
+        """`handed_on` has, for each stream that is tailed, its documents."""
+        if not self._backlog:
+            now = self._clock()
+            self._look(handed_on, now)
+            due = [
+                (stream, path)
+                for stream in self._streams
+                for path, changed in stream.changed.items()
+                if changed.retry_at is None or not changed.since <= now < changed.retry_at
+            ]
+            if due and not self._rest[0] <= now < self._rest[1]:
+                size = sum(stream.changed[path].size + _BYTES_AN_OPEN for stream, path in due)
+                self._is_announced = size > _QUICK_BYTES and not self._is_announced
+                if self._is_announced:
+                    return Poll([], {}, self._status(), more=True)
+                self._read_all(due, now)
+                # A table that is slow to read and always changing must leave time for the rest.
+                ended = self._clock()
+                self._rest = ended, ended + min(ended - now, _MOST_REST_SECONDS)
+        batches = self._backlog.popleft() if self._backlog else []
+        if self._backlog:
+            # After a crash before the last commit the files are read again, and ids drop repeats.
+            return Poll(batches, {}, self._status(), more=True)
+        positions, self._positions = self._positions, {}
+        return Poll(batches, positions, self._status(), more=False)
+
+    def close(self) -> None:
+        self._watcher.close()
+
+    # What has changed
+
+    def _look(self, handed_on: Mapping[str, set[str]], now: float) -> None:
+        due, has_new_names = self._watcher.due(), False
+        for stream in self._streams:
+            paths = due & stream.paths
+            if stream.listing is None:
+                listed = handed_on.get(stream.pattern.stream, _NO_PATHS)
+                is_listed = listed is not stream.paths and bool(listed or stream.paths)
             else:
-                return
-        self._unsettled[key] = (signature, polls, cause)
-        found.waiting = True
-        if polls >= _SETTLING_POLLS:
-            found.problems.append(cause)
+                is_listed = stream.listing.refresh(due, now)
+                listed = stream.listing.paths
+            has_new_names = has_new_names or is_listed
+            if stream.listing and stream.listing.problem:
+                continue
+            if is_listed:
+                paths, stream.paths = listed | stream.paths, listed
+            for path in paths | stream.changed.keys():
+                self._look_at(stream, path, now)
+        if has_new_names:
+            listings = [stream.listing for stream in self._streams if stream.listing]
+            self._watcher.watch(
+                {path for stream in self._streams for path in stream.paths},
+                {folder for listing in listings for folder in listing.folders.stamps},
+            )
 
-    def _signature(self, path: str) -> str:
-        stat = Path(path).stat()
-        return digest(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, self._settings)
+    def _look_at(self, stream: _Stream, path: str, now: float) -> None:
+        changed = _Changed(_GONE, now)
+        if path in stream.paths:
+            try:
+                status = os.stat(path)  # noqa: PTH116 (a Path costs more than the call)
+            except FileNotFoundError:
+                pass
+            except OSError as error:
+                changed.signature = str(error.strerror)  # Reading it will say so.
+            else:
+                times = status.st_mtime_ns, status.st_ctime_ns
+                changed.signature = digest(status.st_size, *times, self._meaning)
+                changed.size, changed.is_recent = status.st_size, is_recent(status.st_ctime_ns)
+        if changed.signature == (self._signature(stream, path) or _GONE):
+            stream.changed.pop(path, None)
+        elif (known := stream.changed.get(path)) and known.signature == changed.signature:
+            known.is_recent = changed.is_recent
+        else:
+            stream.changed[path] = changed
 
-    def _read(
-        self, path: str, relative: PurePath, read: _Read, found: _Delivery, settled: bool
-    ) -> _Read:
-        """Raises InputError for a file that is broken or, unless `settled`, looks unfinished."""
-        options = self._options
-        # How a table was read is worth saying once, not at each new row.
-        level = logging.DEBUG if read.seen.events else logging.INFO
+    def _signature(self, stream: _Stream, path: str) -> str:
+        """Empty for a file that has not been read, or has gone since."""
+        if report := stream.reports.reports.get(stream.key(path)):
+            return report.signature
+        return stream.tables[path].position.signature if path in stream.tables else ""
 
-        def log_note(note: Note) -> None:
-            log.log(logging.WARNING if note.is_caution else level, "%s", note)
+    def _has_counted(self, stream: _Stream, path: str) -> bool:
+        table, report = stream.tables.get(path), stream.reports.reports.get(stream.key(path))
+        return bool((table and table.has_counted) or (report and report.stage))
 
-        with opened(path, options, log_note) as file:
-            if not file.head and not settled:
-                raise InputError("is empty")
-            kind = detect(file.head, path, options, has_rules=False)
-            if kind == "junit":
-                return self._read_report(file, relative, read, found)
-            unfinished = 0
-            if kind == "table":
-                file, unfinished = _whole_rows(file, options)
-            records = list(read_opened(file, path, options))
-        name = file.origin.name
-        new, gone, seen = changes(records, read.seen)
-        # A sheet that cannot be read hides its failures until it is mended.
-        sheets = [r for r in records if not r.place.unit]
-        problem = f"{sheets[0].place}: {sheets[0].data!s}" if sheets else None
-        if problem and gone:
-            raise InputError(problem.removeprefix(f"{name}, "))
-        if gone:
-            lost = f"{counted(gone, 'row')} already counted had been edited or removed"
-            if not settled:
-                raise InputError(lost)
-            found.lost.append(f"{name}: {lost}")
-        if unfinished and not read.unfinished_bytes:
-            log.warning("%s: its last row is not counted until a newline ends it", name)
-        found.records += new
-        return _Read(read.signature, "", seen, unfinished, problem)
+    # Reading
 
-    def _read_report(self, file: Opened, path: PurePath, read: _Read, found: _Delivery) -> _Read:
+    def _read_all(self, due: list[tuple[_Stream, str]], now: float) -> None:
+        with Shelf() as shelf:
+            read = _Read(shelf)
+            hours = dict(self._hours)
+            for stream, path in sorted(due, key=lambda each: natural(each[1])):
+                self._read(stream, path, read, now)
+            if hours != self._hours:
+                self._read_bug_lists_again(read, now)
+            self._count_tables(read, now)
+            records = [*self._merged(read), *self._count_reports(read)]
+        self._backlog.extend(_in_commits(_batches(records)))
+
+    def _read(self, stream: _Stream, path: str, read: _Read, now: float) -> None:
+        changed = stream.changed[path]
+        settled = abs(now - changed.since) >= _SETTLING_SECONDS
         try:
-            report = load_report(file, path, self._options)
+            if changed.signature != _GONE:
+                with opened(path, self._settings.formats, self._listener(stream, path)) as file:
+                    if not file.head and not settled:
+                        raise InputError("is empty")
+                    self._read_opened(stream, path, file, read, now)
+            elif path in stream.tables and not settled:
+                raise InputError("is gone")
+            else:
+                self._drop_table(stream, path, read)
+                self._drop_report(stream, path, read)
+                self._let_go(stream, path)
+        except InputError as error:
+            self._defer(stream, path, error, now)
+
+    def _read_opened(
+        self, stream: _Stream, path: str, file: Opened, read: _Read, now: float
+    ) -> None:
+        options = self._settings.formats
+        if stream.listing is None and not (file.is_gzipped or self._has_counted(stream, path)):
+            head = file.head[:SNIFFED_BYTES]
+            if LineFormat(head, path, self._settings, begun=False).kind != "document":
+                self._let_go(stream, path)
+                return
+        kind = detect(file.head, path, options, has_rules(options, path))
+        if kind == "junit":
+            read.reports[stream, path] = self._read_report(stream, path, file, read.shelf, now)
+            self._drop_table(stream, path, read)
+            return
+        if path not in stream.tables:
+            stream.tables[path] = FollowedTable(stream.key(path), path, self._settings, {})
+        read.tables[stream, path] = content = stream.tables[path].reader.read(file, kind == "table")
+        self._hours.pop(path, None)
+        if content.hours:
+            self._hours[path] = content.hours
+        self._drop_report(stream, path, read)
+
+    def _read_report(
+        self, stream: _Stream, path: str, file: Opened, shelf: Shelf, now: float
+    ) -> tuple[ReportPosition, Found | None]:
+        changed = stream.changed[path]
+        position = ReportPosition(NOT_A_REPORT, _stored(changed))
+        try:
+            found = load_report(file, self._relative(stream, path), self._settings.formats, shelf)
         except NotAReportError as error:
-            if file.origin.name == name_of(str(self._path)):
+            if path == stream.pattern.path:
                 raise
             file.origin.note(f"skipped, as it is {error}")
-            return _Read(read.signature, report="none")
-        if report.report.digest != read.report:
-            found.reports.append(report)
-        return _Read(read.signature, report=report.report.digest)
+            found = None
+        quiet = abs(now - changed.since) + max(changed.since - file.modified, 0.0)
+        if found and found.report.unfinished and quiet < _LONGEST_TEST_SECONDS:
+            position.is_running, position.signature = True, _UNSURE
+            changed.retry_at, changed.is_running = now + _LONGEST_TEST_SECONDS - quiet, True
+        else:
+            del stream.changed[path]
+        return position, found
 
-    def _batches(self, found: _Delivery) -> Iterator[Batch]:
-        stream, origin = self.status.stream, name_of(str(self._path))
-        for lost in found.lost:
-            yield Batch(stream, origin, f"{origin}:", reread=True, lost=lost)
-        for place, group in groupby(map(_numbered, found.records), key=lambda each: each[0]):
-            _, numbers, records = zip(*group, strict=True)
-            for start in range(0, len(records), _BATCH_RECORDS):
-                part = slice(start, start + _BATCH_RECORDS)
-                yield Batch(stream, origin, place, records[part], numbers[part], reread=True)
+    def _relative(self, stream: _Stream, path: str) -> PurePath:
+        """A report's path from the folder that holds all those it is read with."""
+        patterns = self._together if stream.pattern in self._together else [stream.pattern]
+        if stream.root is None:
+            stream.root = os.path.commonpath(list(map(root_of, patterns)))
+        root = stream.root if stream.listing else os.path.realpath(stream.root)
+        return PurePath(os.path.relpath(path, root))
+
+    def _read_bug_lists_again(self, read: _Read, now: float) -> None:
+        """Their test times come from the tables of hours, which have changed."""
+        for stream in self._streams:
+            for path in stream.paths.intersection(stream.tables).difference(self._hours):
+                content = read.tables.get((stream, path))
+                if content is None or content.is_appended:
+                    stream.tables[path].reader.forget()
+                    stream.tables[path].position.signature = _UNSURE
+                    self._look_at(stream, path, now)
+                    self._read(stream, path, read, now)
+
+    def _count_tables(self, read: _Read, now: float) -> None:
+        hours = [record for path in sorted(self._hours) for record in self._hours[path]]
+        lacks_hours = any(
+            table.position.holds_hours
+            and path not in self._hours
+            and (stream, path) not in read.tables
+            for stream in self._streams
+            if read.tables
+            for path, table in stream.tables.items()
+        )
+        for (stream, path), content in read.tables.items():
+            table, changed = stream.tables[path], stream.changed[path]
+            try:
+                if lacks_hours:
+                    table.reader.forget()
+                    raise InputError("waits for a table of test hours that cannot be read")
+                settled = abs(now - changed.since) >= _SETTLING_SECONDS
+                read.records.append((stream, table.update(content, hours, settled)))
+            except InputError as error:
+                self._defer(stream, path, error, now)
+                continue
+            if content.unfinished_bytes and path not in stream.lag:
+                log.warning(
+                    "%s: its last row is not counted until a newline ends it", name_of(path)
+                )
+            table.position.signature = _stored(stream.changed.pop(path))
+            self._note(stream, path, table)
+
+    def _merged(self, read: _Read) -> Iterator[tuple[_Stream, Record]]:
+        files = [records for _, records in read.records]
+        if len(self._settings.files) == 1 and not self._streams[0].pattern.glob:
+            return ((stream, record) for stream, records in read.records for record in records)
+        streams = {r.place.name: stream for stream, records in read.records for r in records}
+        merged = merge_files(
+            files, self._settings.formats.campaign, self._unit_seconds, self._merger
+        )
+        return ((streams[record.place.name], record) for record in merged)
+
+    def _count_reports(self, read: _Read) -> Iterator[tuple[_Stream, Record]]:
+        for reports in dict.fromkeys(stream.reports for stream, _ in read.reports):
+            own = {each: new for each, new in read.reports.items() if each[0].reports is reports}
+            streams = {name_of(path): stream for stream, path in own}
+            records = reports.update({stream.key(path): new for (stream, path), new in own.items()})
+            self._positions |= reports.positions()
+            first = next(iter(streams.values()))
+            yield from ((streams.get(record.place.name, first), record) for record in records)
+
+    def _drop_table(self, stream: _Stream, path: str, read: _Read) -> None:
+        """Its counted rows are remembered, as it may be saved again."""
+        if (table := stream.tables.get(path)) and table.position.signature:
+            read.records.append((stream, table.vanish()))
+            self._hours.pop(path, None)
+            self._note(stream, path, table)
+
+    def _drop_report(self, stream: _Stream, path: str, read: _Read) -> None:
+        if stream.key(path) in stream.reports.reports:
+            read.reports[stream, path] = None
+
+    def _let_go(self, stream: _Stream, path: str) -> None:
+        del stream.changed[path]
+        if stream.listing is None and not self._has_counted(stream, path):
+            self.not_documents.append(path)
+
+    def _defer(self, stream: _Stream, path: str, error: InputError, now: float) -> None:
+        """A file is tried again now and then even if unchanged, as the disk may be to blame."""
+        changed = stream.changed[path]
+        if abs(now - changed.since) >= _SETTLING_SECONDS:
+            changed.problem = f"{name_of(path)}: {error}"
+        changed.retry_at = now if changed.is_recent else now + _SETTLING_SECONDS
+
+    def _note(self, stream: _Stream, path: str, table: FollowedTable) -> None:
+        """Store a table's position, and keep what its stream's status needs of it."""
+        self._positions |= table.positions()
+        position = table.position
+        stream.problems.pop(path, None)
+        stream.lag.pop(path, None)
+        if position.problem:
+            stream.problems[path] = position.problem
+        if position.unfinished_bytes:
+            stream.lag[path] = position.unfinished_bytes
+
+    def _listener(self, stream: _Stream, path: str) -> Listener:
+        # How a table was read is worth saying once, not at each new row.
+        level = logging.DEBUG if path in stream.tables else logging.INFO
+        return lambda note: log.log(logging.WARNING if note.is_caution else level, "%s", note)
+
+    def _status(self) -> list[StreamStatus]:
+        is_clock = self._hours and any(
+            table.position.hours_counted for s in self._streams for table in s.tables.values()
+        )
+        statuses = []
+        for stream in self._streams:
+            problems = [stream.listing.problem if stream.listing else None, *stream.problems.values()]
+            problems += (changed.problem for changed in stream.changed.values())
+            if not is_clock:
+                alone = (self._hours[path][0] for path in stream.paths.intersection(self._hours))
+                problems += (f"{record.place}: {record.data!s}" for record in alone)
+            problem = next(filter(None, problems), None)
+            is_behind = self._backlog or not all(c.is_running for c in stream.changed.values())
+            pattern, lag = stream.pattern, sum(stream.lag.values())
+            statuses.append(
+                StreamStatus(
+                    pattern.source, pattern.stream, not problem, not is_behind, lag, problem
+                )
+            )
+        return statuses
 
 
-def _whole_rows(file: Opened, options: FormatSettings) -> tuple[Opened, int]:
-    """The table without a last row that has no newline yet, and that row's size."""
-    check_size(file.size)
-    text = whole(as_utf8(file.head, file.chunks, options.encoding))
-    end = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
-    ended = codecs.BOM_UTF8 + text[:end]
-    return replace(file, head=ended[: 1 << 16], chunks=iter([ended])), len(text[end:].strip())
+def _stored(changed: _Changed) -> str:
+    """The signature to store: one that matches no file, if this one is to be read once more."""
+    return _UNSURE if changed.is_recent else changed.signature
 
 
-def _numbered(record: Record) -> tuple[str, int, bytes | Fields | EventError]:
-    """A record as a batch holds it: with its campaign inside, and a number apart from its place."""
+def _batches(records: list[tuple[_Stream, Record]]) -> Iterator[Batch]:
+    def place(each: tuple[_Stream, Record]) -> tuple[_Stream, str, str]:
+        return each[0], each[1].place.name, each[1].place.unit
+
+    for (stream, name, unit), group in groupby(records, key=place):
+        while part := [record for _, record in islice(group, _BATCH_RECORDS)]:
+            yield Batch(
+                stream.pattern.stream,
+                name_of(stream.pattern.path),
+                f"{name}, {unit} " if unit else f"{name}:",
+                list(map(_for_batch, part)),
+                [record.place.number or 1 for record in part],
+                reread=True,
+            )
+
+
+def _in_commits(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+    commit: list[Batch] = []
+    size = 0
+    for batch in batches:
+        if commit and size + len(batch.records) > _BATCH_RECORDS:
+            yield commit
+            commit, size = [], 0
+        commit.append(batch)
+        size += len(batch.records)
+    if commit:
+        yield commit
+
+
+def _for_batch(record: Record) -> EventData | Caveat | EventError:
+    """A batch has no default campaign of its own, so a record's goes inside it."""
     data = record.data
-    if not isinstance(data, bytes | dict | EventError):
-        data = EventError("malformed", str(data))
-    elif record.campaign and (fields := fields_of(data)) and fields.get("campaign") is None:
-        data = fields | {"campaign": record.campaign}
-    place = record.place
-    if place.unit:
-        return f"{place.name}, {place.unit} ", place.number, data
-    return f"{place.name}:", 1, data
+    if isinstance(data, InputError):
+        return data if isinstance(data, EventError) else EventError("malformed", str(data))
+    fields = fields_of(data) if record.campaign else None
+    if fields and not any(k.lower() == "campaign" and v is not None for k, v in fields.items()):
+        return fields | {"campaign": record.campaign}
+    return data

@@ -9,11 +9,12 @@ from typing import Literal, Self
 
 import msgspec
 
+from srgm_stream.events import Caveat
 from srgm_stream.formats.text.lines import Bookmark
 
 HEAD_BYTES = 512
 TAIL_BYTES = 4096
-_CHECKSUMMED_BYTES = 256 << 20
+CHECKSUMMED_BYTES = 256 << 20
 _BLOCK_BYTES = 1 << 20
 _FS_IOC_GETVERSION = 0x80087601
 
@@ -42,6 +43,8 @@ class FilePosition(msgspec.Struct, frozen=True, kw_only=True):
     crc: int = 0
     """Of all the bytes before the bookmark."""
     missing_since: float | None = None
+    doubt: Caveat | None = None
+    """The one that its unfinished last line has raised, until that is withdrawn."""
 
     @property
     def offset(self) -> int:
@@ -89,6 +92,12 @@ class File:
             return 0
         return int.from_bytes(answer, sys.byteorder)
 
+    def crc(self, end: int) -> int:
+        crc = 0
+        for start in range(0, end, _BLOCK_BYTES):
+            crc = zlib.crc32(self.read(start, min(start + _BLOCK_BYTES, end)), crc)
+        return crc
+
     def tail_crc(self, end: int) -> int:
         return zlib.crc32(self.read(end - TAIL_BYTES, end))
 
@@ -103,12 +112,7 @@ class File:
         """Whether it starts with all that was read. Of a huge file, only the ends are compared."""
         if not self.resembles(position):
             return False
-        if position.offset > _CHECKSUMMED_BYTES:
-            return True
-        crc = 0
-        for start in range(0, position.offset, _BLOCK_BYTES):
-            crc = zlib.crc32(self.read(start, min(start + _BLOCK_BYTES, position.offset)), crc)
-        return crc == position.crc
+        return position.offset > CHECKSUMMED_BYTES or self.crc(position.offset) == position.crc
 
     def starts_with(self, other: "File") -> bool:
         """Whether the whole of `other` is the start of this file, to judge by its two ends."""

@@ -8,9 +8,10 @@ import os
 import stat
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from itertools import islice
 from typing import Self
 
@@ -21,7 +22,6 @@ from srgm_stream.sources.files.identity import File
 Stamp = tuple[int, int, int]
 
 _SUBFOLDERS_SEARCHED = 32
-# A change within one tick of the file system's clock leaves a stamp as it was.
 _TICK_NS = 20_000_000
 
 
@@ -48,6 +48,9 @@ class Pattern:
     def stream(self) -> str:
         return f"file:{self.path}"
 
+    def matches(self, path: str) -> bool:
+        return path == self.path or fnmatchcase(path, (self.glob or "").replace("**/", "*"))
+
 
 @dataclass(frozen=True, slots=True)
 class Entry:
@@ -63,16 +66,50 @@ class Entry:
         return File(self.path, self.inode)
 
 
+class Folders:
+    """Tells when a name has come or gone in some folders. Add each one before listing it."""
+
+    def __init__(self) -> None:
+        self.stamps: dict[str, Stamp | None] = {}
+        self._recent = False
+
+    def add(self, folder: str) -> None:
+        if folder not in self.stamps:
+            self.stamps[folder] = stamp = _folder_stamp(folder)
+            self._recent |= stamp is not None and is_recent(stamp[2])
+
+    def add_those_of(self, pattern: Pattern) -> None:
+        """Every folder in which a new match, or a folder that leads to one, could appear."""
+        path = pattern.path
+        folders = pattern.glob if path.endswith("**") else os.path.dirname(pattern.glob or "")
+        path = path if path.endswith("**") else os.path.dirname(path)
+        while folders and glob.has_magic(path):
+            for folder in glob.iglob(f"{folders}/", recursive=True):
+                self.add(folder.rstrip("/") or "/")
+            folders, path = os.path.dirname(folders), os.path.dirname(path)
+        self.add(path)
+
+    def changed(self, due: Iterable[str]) -> bool:
+        stamps = self.stamps
+        return self._recent or any(_folder_stamp(f) != stamps[f] for f in due if f in stamps)
+
+
 class Listing:
     """Each question is put to the disk once, so its answer stays the same."""
 
-    def __init__(self, patterns: Iterable[Pattern] = ()) -> None:
+    def __init__(self, patterns: Iterable[Pattern] = (), documents: Container[str] = ()) -> None:
+        """`documents` are the real paths of files that are not to be tailed."""
+        self._documents = documents
+        self.documents: dict[str, set[str]] = defaultdict(set)
+        """For each stream, those among its matches."""
+        self.compressed: dict[str, str] = {}
+        """The compressed files that globs match, each with its stream."""
         self.matched: dict[str, dict[str, str]] = defaultdict(dict)
         """For each real path, the streams that match it, and by what name."""
         self.awaited: dict[str, dict[str, str]] = {}
         """The same, for plain paths with nothing to read."""
         self.problems: dict[str, str] = {}
-        self._stamps: dict[str, Stamp | None] = {}
+        self.folders = Folders()
         self._entries: dict[str, Entry | None] = {}
         self._contents: dict[str, list[os.DirEntry[str]]] = {}
         self._rotations: dict[str, dict[str | None, list[str]]] = {}
@@ -80,10 +117,6 @@ class Listing:
         for pattern in patterns:
             self._match(pattern)
         self.matched = dict(self.matched)
-
-    def is_stale(self) -> bool:
-        """Whether a name may have come or gone in a folder that was looked at."""
-        return any(_folder_stamp(folder) != stamp for folder, stamp in self._stamps.items())
 
     def entry(self, path: str) -> Entry | None:
         if path not in self._entries:
@@ -135,17 +168,20 @@ class Listing:
 
     def _match(self, pattern: Pattern) -> None:
         folder = os.path.dirname(pattern.path)
-        self._watch(folder)
+        self.folders.add(folder)
         if pattern.glob is None or os.path.lexists(pattern.path):
             if problem := self._add(pattern, pattern.path):
                 self.problems[pattern.stream] = f"{pattern.path}: {problem}"
                 self.awaited[os.path.realpath(pattern.path)] = {pattern.stream: pattern.path}
             return
         found = False
+        self.folders.add_those_of(pattern)
         for name in glob.iglob(pattern.glob, recursive=True):
             if names.is_scratch(name) and not names.is_scratch(pattern.path):
                 continue
-            if _is_text(name):
+            if name.endswith(names.COMPRESSED):
+                self.compressed[name] = pattern.stream
+            elif _is_text(name):
                 found |= self._add(pattern, name) is None
             else:
                 self.problems[pattern.stream] = f"{name!a}: The name is not UTF-8"
@@ -155,10 +191,10 @@ class Listing:
     def _add(self, pattern: Pattern, name: str) -> str | None:
         """Note a match, or say why it is not a file to follow."""
         if name.endswith(names.COMPRESSED):
-            return "Compressed files are not followed"
+            return "Compressed files other than gzip cannot be read"
         folder, _, base = name.rpartition("/")
         if folder not in self._real_folders:
-            self._watch(folder or "/")
+            self.folders.add(folder or "/")
             self._real_folders[folder] = os.path.realpath(folder or "/").rstrip("/")
         path = f"{self._real_folders[folder]}/{base}"
         if self.entry(path) is None:
@@ -166,17 +202,24 @@ class Listing:
                 path = os.path.realpath(path, strict=True)
             except OSError as error:
                 return error.strerror
-            self._watch(os.path.dirname(path))
+            self.folders.add(os.path.dirname(path))
         if self.entry(path) is None or not _is_text(path):
             return "Not a regular file"
-        self.matched[path].setdefault(pattern.stream, name)
+        if path in self._documents:
+            self.documents[pattern.stream].add(path)
+        else:
+            self.matched[path].setdefault(pattern.stream, name)
         return None
 
-    def _watch(self, folder: str) -> None:
-        if folder not in self._stamps:
-            stamp = _folder_stamp(folder)
-            settled = stamp is None or abs(time.time_ns() - stamp[2]) > _TICK_NS
-            self._stamps[folder] = stamp if settled else (0, 0, 0)
+
+def relisting_seconds(files: int) -> float:
+    """How long a listing is trusted while no folder shows a change. Its cost is thus constant."""
+    return max(2.0, 0.05 * files)
+
+
+def is_recent(modified_ns: int) -> bool:
+    """Whether a further change could leave this time as it is, within one tick of the clock."""
+    return abs(time.time_ns() - modified_ns) <= _TICK_NS
 
 
 def stamp_of(path: str) -> Stamp:

@@ -24,7 +24,7 @@ rotated from it. Positions are keyed by *rank*, the order in which their files a
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -69,6 +69,23 @@ def scan(
     `first_start_ns` has every configured stream, with None for one that was never scanned before.
     """
     return _Matcher(listing, positions, open_files, verified, first_start_ns, now).match()
+
+
+def unread_archives(listing: Listing, positions: Iterable[FilePosition]) -> list[str]:
+    """The compressed matches that are not rotations of a followed file, and so hide events."""
+    homes = {path for p in positions for path in (p.name, p.home)} if listing.compressed else set()
+    homes.update(listing.awaited, *listing.documents.values())
+    shapes = set(map(names.shape, homes))
+    remembered_ns = time.time_ns() - (_REMEMBER_CURRENT_SECONDS - 86_400) * 10**9
+
+    def is_rotation(path: str) -> bool:
+        plain, entry = path.rpartition(".")[0], listing.entry(path)
+        if entry is None or plain in homes or names.rotated_from(plain) in homes:
+            return True
+        # One of a series, such as run-17.log, whose own position may have been forgotten since.
+        return entry.modified_ns < remembered_ns and names.shape(plain) in shapes
+
+    return [path for path in listing.compressed if not is_rotation(path)]
 
 
 class _Matcher:
@@ -479,6 +496,7 @@ class _Matcher:
             head=b"",
             tail_crc=0,
             crc=0,
+            doubt=None,
         )
         # A file that is never to be read need not be readable.
         with suppress(*() if position.followed else [PermissionError]), entry.open() as file:

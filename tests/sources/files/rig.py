@@ -4,8 +4,9 @@ import os
 import shutil
 import time
 
-from srgm_stream.sources.files.follower import PREFIX, Follower
-from srgm_stream.sources.files.listing import Pattern
+from srgm_stream.events import Caveat
+from srgm_stream.settings import Settings
+from srgm_stream.sources.files.source import Files
 from tests.support.sink import MemorySink
 
 
@@ -13,6 +14,7 @@ class Rig:
     def __init__(self, folder, *patterns, **limits):
         self.folder, self.limits = folder, limits
         self.patterns = patterns or ["events.jsonl"]
+        self.formats = {"format": "json"}  # Its lines are bare words.
         self.sink = MemorySink()
         self.now = 0.0
         self.follower = None
@@ -20,9 +22,9 @@ class Rig:
 
     def poll(self, commit=True):
         if self.follower is None:
-            patterns = [Pattern.parse(str(self.folder / pattern)) for pattern in self.patterns]
-            positions = self.sink.positions(PREFIX)
-            self.follower = Follower(patterns, positions, lambda: self.now, **self.limits)
+            files = [str(self.folder / pattern) for pattern in self.patterns]
+            settings = Settings(files=files, formats=self.formats)
+            self.follower = Files(settings, self.sink, lambda: self.now, **self.limits)
         poll = self.follower.poll()
         if commit:
             self.sink.store(poll.batches, poll.positions)
@@ -33,7 +35,17 @@ class Rig:
         """All that has been delivered, once there is no backlog, as one string."""
         while self.poll().more:
             pass
-        return " ".join(r if isinstance(r, str) else r.decode() for r in self.sink.records)
+        return " ".join(r if isinstance(r, str) else r.decode() for r in self.lines)
+
+    @property
+    def lines(self):
+        return [record for record in self.sink.records if not isinstance(record, Caveat)]
+
+    @property
+    def caveats(self):
+        """The kind of each that was raised, or "withdrawn"."""
+        caveats = [record for record in self.sink.records if isinstance(record, Caveat)]
+        return [caveat.kind if caveat.cause else "withdrawn" for caveat in caveats]
 
     def wait(self, seconds):
         self.drain()

@@ -84,9 +84,10 @@ class FollowedFile(RuleBasedStateMachine):
 
     @invariant()
     def lines_come_once_and_in_order(self):
-        delivered = self.rig.sink.records
+        delivered = self.rig.lines
         assert delivered == self.written[: len(delivered)]
         assert not self.rig.sink.lost
+        assert "hole" not in self.rig.caveats
 
     def teardown(self):
         if self.rig is None:
@@ -95,7 +96,7 @@ class FollowedFile(RuleBasedStateMachine):
             if self.rest_of_line:
                 self.end_line(newline=True)
             self.rig.wait(60)
-            assert self.rig.sink.records == self.written
+            assert self.rig.lines == self.written
             assert self.rig.status[0].caught_up
         finally:
             self.rig.stop()

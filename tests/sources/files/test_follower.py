@@ -70,7 +70,7 @@ def test_a_line_written_in_halves_is_one_line_across_a_restart(make_rig, encodin
         rig.wait(100)
         rig.stop()
     assert rig.drain() == "é 😀"
-    assert [n for batch in rig.sink.batches for n in batch.numbers] == [1, 2]
+    assert [b.numbers[0] for b in rig.sink.batches if isinstance(b.records[0], bytes)] == [1, 2]
 
 
 @pytest.mark.parametrize("how", [Rig.rotate, Rig.copy_and_truncate])
@@ -237,6 +237,7 @@ def test_a_file_created_and_rotated_while_stopped_is_read(make_rig):
 def test_truncation_is_noticed_whatever_the_new_size(either, words):
     either.write(words, mode="w")
     assert (settled(either), either.sink.lost) == (f"a b {words}", [])
+    assert either.caveats == ["hole"]
 
 
 def test_truncation_is_noticed_behind_a_long_common_start(rig):
@@ -408,12 +409,14 @@ def test_a_stale_handle_is_given_up(rig, monkeypatch):
         ("x", os.mkdir, "Not a regular file"),
         ("x", os.mkfifo, "Not a regular file"),
         ("x", lambda path: path.symlink_to("x"), "symbolic links"),
-        ("x.gz", lambda path: path.touch(), "Compressed"),
+        ("x.xz", lambda path: path.touch(), "Compressed"),
     ],
 )
 def test_what_cannot_be_followed_is_named(make_rig, name, make, problem):
     rig = make_rig(name)
+    rig.poll()
     make(rig.folder / name)
+    rig.now += 2
     (status,) = rig.poll().status
     assert not status.up
     assert problem in status.problem

@@ -1,0 +1,109 @@
+"""What a change to a followed folder of reports does to the verdict."""
+
+import json
+import os
+
+import pytest
+
+from tests.sources.files.following import Following
+from tests.support.reading import report
+
+GREEN, RED = (100, 0), (50, 50)
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    with Following(tmp_path / "reports", "", release={"pass_rate": 0.9}) as daemon:
+        yield daemon
+
+
+def add(daemon, name, results, suite="unit", hour=None):
+    """The verdict after this report, and a restart."""
+    timestamp = hour and f"2026-03-02T{hour:02}:00:00"
+    daemon.write(name, report(*results, suite, timestamp)).settle().stop()
+    return daemon.settle().verdict()
+
+
+def test_a_red_build_and_then_a_green_one_are_ready_and_old_builds_may_be_cleared_away(daemon):
+    assert add(daemon, "build-1/a.xml", RED) == "not_ready"
+    assert add(daemon, "build-2/a.xml", GREEN) == "ready"
+    (daemon.folder / "build-1/a.xml").unlink()
+    assert daemon.settle().verdict() == "ready"
+
+
+def test_deleting_the_latest_report_is_a_doubt_until_it_is_back(daemon):
+    add(daemon, "build-1/a.xml", RED)
+    add(daemon, "build-2/a.xml", GREEN)
+    (daemon.folder / "build-2/a.xml").unlink()
+    assert daemon.settle().verdict() == "unknown"
+    assert add(daemon, "build-2/a.xml", GREEN) == "ready"
+    assert daemon.snapshot().events == 2
+
+
+def test_rewriting_a_builds_report_is_a_doubt_until_the_next_build(daemon):
+    assert add(daemon, "build-1/a.xml", (1000, 0)) == "ready"
+    assert add(daemon, "build-1/a.xml", (80, 20)) == "unknown"
+    assert add(daemon, "build-2/a.xml", (1000, 0)) == "ready"
+
+
+def test_a_build_that_is_run_again_with_the_same_results_counts_once(daemon):
+    add(daemon, "build-1/a.xml", GREEN, hour=1)
+    assert add(daemon, "build-1/a.xml", GREEN, hour=2) == "ready"
+    assert daemon.snapshot().events == 1
+
+
+@pytest.mark.parametrize(
+    ("newer", "older", "verdict"),
+    [("build-13/a.xml", "build-12/a.xml", "not_ready"), ("f3a.xml", "c71e.xml", "unknown")],
+)
+def test_a_slow_older_build_does_not_decide(daemon, newer, older, verdict):
+    add(daemon, newer, RED, hour=2)
+    assert add(daemon, older, GREEN, hour=1) == verdict
+    assert add(daemon, newer.replace("3", "4"), GREEN, hour=3) == "ready"
+
+
+def test_a_red_report_that_the_next_build_did_not_replace_is_a_doubt(daemon):
+    add(daemon, "TEST-B.xml", (40, 40), "B")
+    add(daemon, "TEST-A.xml", (101, 0), "A")
+    assert add(daemon, "TEST-A.xml", (102, 0), "A") == "unknown"
+    assert daemon.from_files().readiness.verdict == "not_ready"
+    assert add(daemon, "TEST-B.xml", (80, 0), "B") == "ready"
+
+
+def test_reports_that_are_named_one_by_one_are_one_build(tmp_path):
+    with Following(tmp_path / "r", "a.xml", "b.xml", release={"pass_rate": 0.9}) as daemon:
+        add(daemon, "a.xml", RED, "A")
+        assert add(daemon, "b.xml", GREEN, "B") == "not_ready"
+
+
+def go_lines(*actions):
+    fields = ({"Action": action, "Package": "p", "Test": test} for action, test in actions)
+    return "".join(json.dumps({k: v for k, v in each.items() if v}) + "\n" for each in fields)
+
+
+PASSES = go_lines(("start", ""), *((a, f"T{n}") for n in range(100) for a in ("run", "pass")))
+
+
+def test_a_test_run_is_counted_when_it_ends_however_long_its_pauses(daemon):
+    add(daemon, "build-1/a.xml", GREEN)
+    daemon.write("build-2/go.json", "").settle()
+    daemon.append("build-2/go.json", PASSES).settle()
+    daemon.now += 300
+    assert "still being written" in daemon.settle().caveats()[0]
+    daemon.append("build-2/go.json", go_lines(("pass", ""))).settle()
+    assert (daemon.verdict(), daemon.snapshot().events) == ("ready", 2)
+
+
+def test_a_report_that_grows_by_a_package_adds_only_that_to_its_build(daemon):
+    package = PASSES + go_lines(("pass", ""))
+    daemon.write("build-1/go.json", package).settle().stop()
+    daemon.append("build-1/go.json", package.replace('"p"', '"q"')).settle()
+    assert (daemon.verdict(), daemon.snapshot().stages) == ("ready", daemon.from_files().stages)
+
+
+def test_a_test_run_that_died_is_counted_as_cut_short(daemon):
+    daemon.write("build-1/go.json", PASSES)
+    os.utime(daemon.folder / "build-1/go.json", (daemon.now - 590, daemon.now - 590))
+    assert "default" not in daemon.settle().state.fleet.campaigns
+    daemon.now += 20
+    assert (daemon.settle().verdict(), daemon.snapshot().events) == ("unknown", 1)

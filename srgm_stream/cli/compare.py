@@ -79,7 +79,7 @@ def _whole_file(path: str, settings: Settings) -> "Side":
         raise InputError(f"{path}: no events were found")
     if len(campaigns) > 1:
         raise InputError(f"{path} holds campaigns {_some(campaigns)}: pick one with --campaign")
-    return whole_campaign(*campaigns.values(), path)
+    return whole_campaign(next(iter(campaigns.values())), path)
 
 
 def _named(

@@ -149,9 +149,9 @@ class Cursor:
 
     def _edited(self) -> Batch:
         cause = (
-            f"Lines of {PurePath(self.position.name).name} were edited after they had been counted: "
-            "read it afresh into a new state folder, or set accept_incomplete_history. To correct "
-            "an event, append a retract."
+            f"Lines of {PurePath(self.position.name).name} were edited after they had been "
+            "counted: read it afresh into a new state folder, or set accept_incomplete_history. "
+            "To correct an event, append a retract."
         )
         return self.caveat(Caveat("doubt", cause))
 

@@ -434,7 +434,10 @@ class Documents:
         )
         statuses = []
         for stream in self._streams:
-            problems = [stream.listing.problem if stream.listing else None, *stream.problems.values()]
+            problems = [
+                stream.listing.problem if stream.listing else None,
+                *stream.problems.values(),
+            ]
             problems += (changed.problem for changed in stream.changed.values())
             if not is_clock:
                 alone = (self._hours[path][0] for path in stream.paths.intersection(self._hours))

@@ -19,7 +19,7 @@ _FLIP_STAGES, _FLIPS = 20, 3
 """A test that broke so many separate times in the latest stages is flaky too."""
 
 
-class Report(msgspec.Struct, array_like=True):
+class Trials(msgspec.Struct, array_like=True):
     """One `trials` event, or several neighbours."""
 
     number: int
@@ -35,7 +35,7 @@ class Detail(msgspec.Struct):
     assumed_retries: int = 0
     cut_short: bool = False
     retracted: int = 0
-    reports: list[Report] = []
+    reports: list[Trials] = []
     failed_tests: dict[str, int] = {}
     """How many events named each."""
     flaky_tests: set[str] = set()
@@ -192,10 +192,10 @@ def _add_detail(detail: Detail, event: Event, number: int, id: int) -> None:
         # The older half is merged in pairs, so that the latest stay as they came.
         half = _MOST_REPORTS // 2
         reports[:half] = [
-            Report(one.number, one.passed + two.passed, one.failed + two.failed)
+            Trials(one.number, one.passed + two.passed, one.failed + two.failed)
             for one, two in zip(reports[:half:2], reports[1:half:2], strict=True)
         ]
-    reports.append(Report(number, event.passed, event.failed))
+    reports.append(Trials(number, event.passed, event.failed))
     failed, kept = detail.failed_tests, []
     for name in dict.fromkeys(event.failed_tests):
         if name in failed or len(failed) < MAX_STAGE_NAMES:

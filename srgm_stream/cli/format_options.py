@@ -13,7 +13,7 @@ from srgm_stream.errors import SettingsError
 _FLAGS = {
     "campaign": ("--campaign", "NAME", "The campaign of events that name none."),
     "format": ("--format", "json|table|junit", "What the files hold, if it is not detected."),
-    "stage": ("--stage", "NAME", "Add all JUnit reports up to this one stage."),
+    "stage": ("--stage", "NAME", "Add all test reports up to this one stage."),
     "build": ("--build", "NAME", "The build of events that name none."),
     "rig": ("--rig", "NAME", "The rig of events that name none."),
     "flaky": ("--flaky", "passed|failed|skipped", "How a test counts that passed on a retry."),

@@ -12,8 +12,8 @@ FilesArgument = Annotated[
     list[str],
     typer.Argument(
         metavar="FILE",
-        help="JSON Lines, a table, a log, JUnit XML or a folder of it; - is standard input. "
-        "Several are read one after another.",
+        help="JSON Lines, a table, a log, a test report or a folder of reports; "
+        "- is standard input.",
     ),
 ]
 StateDirOption = Annotated[

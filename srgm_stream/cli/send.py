@@ -33,7 +33,8 @@ from srgm_stream.events import (
     with_campaign,
 )
 from srgm_stream.formats.ids import identify
-from srgm_stream.formats.records import Record, counted
+from srgm_stream.formats.records import Record
+from srgm_stream.phrases import counted
 from srgm_stream.settings import load_settings
 from srgm_stream.settings.kafka import KafkaSettings
 from srgm_stream.web.client import Poster

@@ -18,7 +18,7 @@ from srgm_stream.cli.output import harmless, note
 from srgm_stream.durations import SECONDS, format_duration, parse_duration
 from srgm_stream.errors import EventError, SettingsError
 from srgm_stream.events import DEFAULT_CAMPAIGN, MAX_SECONDS, decode_event
-from srgm_stream.formats.records import counted
+from srgm_stream.phrases import counted
 from srgm_stream.settings import CampaignSettings, Settings, load_settings
 from srgm_stream.soak.recorder import Labels
 from srgm_stream.soak.runner import MAX_JOBS, Run, Runner

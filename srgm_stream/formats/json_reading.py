@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from srgm_stream.formats.ids import fields_of
-from srgm_stream.formats.records import Origin, Place, Record, counted
+from srgm_stream.formats.records import Origin, Place, Record
 from srgm_stream.formats.tables.json_lists import is_event, list_key, list_table, stated_total
 from srgm_stream.formats.text.json_documents import objects
 from srgm_stream.formats.text.reading import read_records
 from srgm_stream.formats.text.rules import Translator
+from srgm_stream.phrases import counted
 from srgm_stream.settings.formats import FormatSettings
 
 _PROBED_RECORDS = 50

@@ -101,15 +101,6 @@ def with_place(place: str, error: InputError) -> InputError:
     )
 
 
-def counted(number: int, noun: str) -> str:
-    """The number with its noun.
-
-    >>> counted(1, "row"), counted(1200, "row")
-    ('1 row', '1,200 rows')
-    """
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def split_names(text: str) -> list[str]:
     """The names of tests in one cell or group.
 

@@ -49,7 +49,7 @@ class Sample(NamedTuple):
         return cls(rigs, all(_moment(event) is not None for event in timed))
 
 
-class Tally(msgspec.Struct, omit_defaults=True):
+class Merged(msgspec.Struct, omit_defaults=True):
     """What has been merged of one campaign. The daemon stores it with its positions."""
 
     totals: dict[str, float] = {}
@@ -99,13 +99,13 @@ class Merger:
 
     def __init__(
         self,
-        tallies: Mapping[str, Tally] | None = None,
+        by_campaign: Mapping[str, Merged] | None = None,
         has_rig_clocks: Callable[[str], bool] = lambda campaign: False,
     ) -> None:
         self._has_rig_clocks = has_rig_clocks
-        self.tallies = dict(tallies or {})
+        self.by_campaign = dict(by_campaign or {})
         self.changed: set[str] = set()
-        """The campaigns whose tally has changed, for whoever stores them to clear."""
+        """The campaigns whose `Merged` has changed, for whoever stores them to clear."""
         self._late: dict[str, str] = {}
 
     def merge(
@@ -142,8 +142,8 @@ class Merger:
         if dated:
             at = _moment(event)
         elif event.elapsed is None and event.interval is not None:
-            tally = self.tallies.get(event.campaign)
-            at = event.interval + (tally.totals.get(event.rig or "", 0.0) if tally else 0.0)
+            merged = self.by_campaign.get(event.campaign)
+            at = event.interval + (merged.totals.get(event.rig or "", 0.0) if merged else 0.0)
         else:
             at = event.timestamp if event.elapsed is None else event.elapsed
         return last[0] if at is None else at, rig
@@ -155,25 +155,27 @@ class Merger:
             is_timed = event.elapsed is not None or event.timestamp is not None
             if not is_timed or event.type in TIMELESS or not self._has_rig_clocks(campaign):
                 return []
-        tally = self.tallies.get(campaign) or self.tallies.setdefault(campaign, Tally({}, file))
+        merged = self.by_campaign.get(campaign) or self.by_campaign.setdefault(
+            campaign, Merged({}, file)
+        )
         self.changed.add(campaign)
-        is_new = rig not in tally.totals
-        if is_new and len(tally.totals) >= _MOST_RIGS:
-            del tally.totals[next(iter(tally.totals))]
-        tally.totals[rig] = tally.totals.get(rig, 0.0) + (event.interval or 0.0)
+        is_new = rig not in merged.totals
+        if is_new and len(merged.totals) >= _MOST_RIGS:
+            del merged.totals[next(iter(merged.totals))]
+        merged.totals[rig] = merged.totals.get(rig, 0.0) + (event.interval or 0.0)
 
-        at, said = _moment(event), tally.several_files and tally.undated
-        tally.several_files |= is_new and bool(rig) and file != tally.first_file
-        tally.undated |= at is None
-        if tally.several_files and tally.undated and not said:
+        at, said = _moment(event), merged.several_files and merged.undated
+        merged.several_files |= is_new and bool(rig) and file != merged.first_file
+        merged.undated |= at is None
+        if merged.several_files and merged.undated and not said:
             return [_side_by_side(campaign)]
         if at is None:
             return []
-        if at < tally.failed_at - LATE_SECONDS and rig != tally.failed_rig:
+        if at < merged.failed_at - LATE_SECONDS and rig != merged.failed_rig:
             self._late[campaign] = file
             return []
-        if (event.type == "failure" or event.failures) and tally.failed_at < at < horizon:
-            tally.failed_at, tally.failed_rig = at, rig
+        if (event.type == "failure" or event.failures) and merged.failed_at < at < horizon:
+            merged.failed_at, merged.failed_rig = at, rig
         return [self._hole(campaign)] if campaign in self._late else []
 
     def _hole(self, campaign: str) -> Caveat:

@@ -86,7 +86,7 @@ class Campaign(Engine):
             models=fits.models,
             comparison=fits.comparison,
             models_current=refit is not None and refit.events == summary.events,
-            readiness=replace(readiness, cause=cause(readiness, trend, stages.decay(), parts)),
+            readiness=replace(readiness, cause=cause(readiness, trend, parts)),
             builds=parts.builds,
             stages=parts.stages,
             rigs=parts.rigs,

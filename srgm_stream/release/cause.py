@@ -2,7 +2,7 @@
 
 from srgm_stream.campaign.breakdown import Breakdown
 from srgm_stream.models.online.trend import TrendEstimate
-from srgm_stream.release.checks.base import listed
+from srgm_stream.phrases import listed
 from srgm_stream.release.readiness import Readiness
 
 _TARGET_NAMES = {"mtbf": "MTBF", "reliability": "reliability", "pass_rate": "pass rate"}
@@ -10,7 +10,7 @@ _LEADING_SHARE = 0.3
 """A fault is blamed if it is behind this share of the latest failures, and more than one."""
 
 
-def cause(readiness: Readiness, trend: TrendEstimate, stage_fell: bool, parts: Breakdown) -> str:
+def cause(readiness: Readiness, trend: TrendEstimate, parts: Breakdown) -> str:
     build = f" in build {readiness.build}" if parts.builds else ""
     if readiness.verdict == "ready":
         stages = [check.about for check in readiness.checks.values() if check.about]
@@ -18,14 +18,14 @@ def cause(readiness: Readiness, trend: TrendEstimate, stage_fell: bool, parts: B
         return f"Every release target is met{where}, and there is no sign of decay."
     if readiness.verdict == "unknown":
         return readiness.reasons[0]
-    if trend.decay and (trend.onset or not stage_fell):
+    if trend.decay and (trend.onset or not parts.fell_in):
         began = "of late"
         if onset := trend.onset:
             began = (
                 f"in build {onset.build}" if onset.build else f"at about failure {onset.failure:,}"
             )
         return f"Failures became more frequent {began}{_behind_failures(parts)}."
-    if stage_fell:
+    if parts.fell_in:
         return f"The pass rate fell in stage {parts.fell_in}{_behind_trials(parts)}."
     failed = [name for name, check in readiness.checks.items() if check.passed is False]
     if "min_build_time" in failed and not (parts.builds and parts.builds[-1].failures):

@@ -12,7 +12,8 @@ from srgm_stream.durations import format_duration
 from srgm_stream.errors import InputError
 from srgm_stream.models import rate_ratio
 from srgm_stream.models.rate_ratio import Rate, Series
-from srgm_stream.release.checks.base import counted, share
+from srgm_stream.phrases import counted
+from srgm_stream.release.checks.base import share
 
 Outcome = Literal["better", "worse", "not_distinguishable"]
 Basis = Literal["test_time", "trials"]

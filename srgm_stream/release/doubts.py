@@ -9,15 +9,20 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from scipy.special import gammainc
 
 from srgm_stream.campaign.what_if import WhatIf
 from srgm_stream.durations import format_duration
+from srgm_stream.phrases import counted
 from srgm_stream.release.checks import all_pass, rate_passes
-from srgm_stream.release.checks.base import Facts, counted
+from srgm_stream.release.checks.base import Facts
+from srgm_stream.release.holes import WAIVER
 
-_WAIVER = "set accept_incomplete_history"
 _MOST_SHOWN = 5
 _MERGED_ROWS = 50_000
+_UNLIKELY = 0.05
+_OWN_EVIDENCE_FAILURES = 30
+"""After so many failures of one build, the steady rule is judging that build and no other."""
 
 
 def about_the_events(facts: Facts, has_checks: bool) -> Iterator[str]:
@@ -34,14 +39,14 @@ def about_the_events(facts: Facts, has_checks: bool) -> Iterator[str]:
         yield (
             f"The elapsed time{rig} started again at {format_duration(run.first)} after "
             f"{format_duration(run.total)}, so new failures were filed in the past: {own_clocks}"
-            f"send intervals, or {_WAIVER} if those events were only late."
+            f"send intervals, or {WAIVER} if those events were only late."
         )
     for id, dropped in summary.caveats.reused_ids.items():
         if len(dropped) >= 2:
             yield (
                 f"Three or more differing events have the id {id!r:.80}, so failures were dropped "
                 "as duplicates: give each its own id (a test's name belongs in fault), "
-                f"or {_WAIVER}."
+                f"or {WAIVER}."
             )
             return
 
@@ -56,25 +61,29 @@ def about_ready(facts: Facts) -> Iterator[str]:
             'tests that failed: set flaky under [formats] to "passed" or "failed" to say which.'
         )
     if target := facts.settings.mtbf_target():
-        yield from _borrowed_time(facts, target)
+        yield from _borrowed_record(facts, target)
         if not facts.settings.accept_incomplete_history and not _passes_side_by_side(facts):
             yield (
                 "Ready rests on the order in which the rigs' events arrived, and would not hold "
-                f"if the rigs ran side by side: test on, send them in one stream, or {_WAIVER}."
+                f"if the rigs ran side by side: test on, send them in one stream, or {WAIVER}."
             )
 
 
-def _borrowed_time(facts: Facts, target: float) -> Iterator[str]:
-    """A failing build can hide behind the clean hours of an older one that is still running."""
+def _borrowed_record(facts: Facts, target: float) -> Iterator[str]:
+    """A failing build can hide behind the clean hours of others, before it or beside it."""
     builds = facts.summary.builds
     if facts.settings.release.min_build_time == 0:
         return
+    totals = facts.engine.tally.builds[["start", "test_time", "failures"]]
     for number in builds.judged():
-        start, tested, failures = facts.engine.tally.builds[["start", "test_time", "failures"]][
-            number
-        ].item()
-        of_others = facts.online.clock.test_time - start - tested
-        if tested < target * failures and of_others > max(target, 0.1 * tested):
+        start, tested, failures = totals[number].item()
+        if tested >= target * failures:
+            continue
+        beside = facts.online.clock.test_time - start - tested
+        # The steady rule is slow to give up `ready`, so a worse build may keep its predecessor's.
+        refuted = gammainc(failures, tested / target) < _UNLIKELY
+        inherits = start > 0 and failures < _OWN_EVIDENCE_FAILURES
+        if beside > max(target, 0.1 * tested) or (refuted and inherits):
             yield (
                 f"Build {builds.names[number]} has {counted(failures, 'failure')} in "
                 f"{format_duration(tested)}, and ready rests on other builds' test time: test it "

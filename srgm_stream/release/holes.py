@@ -11,11 +11,11 @@ from msgspec import structs
 
 from srgm_stream.campaign.caveats import LOST
 from srgm_stream.durations import format_duration
-from srgm_stream.release.checks import Rule
+from srgm_stream.release.checks import CheckKind
 from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.readiness import Check
 
-_WAIVER = "set accept_incomplete_history"
+WAIVER = "set accept_incomplete_history"
 _ENOUGH_TARGETS = 3.0
 """After this much test time since the hole, a rate that still fails has failed on its own."""
 
@@ -28,17 +28,17 @@ def since_hole(facts: Facts) -> Facts | None:
     return replace(facts, online=facts.engine.online_since(hole), after=hole.number)
 
 
-def allowing_for_hole(rule: Rule, whole: Check, since: Facts) -> Check:
+def allowing_for_hole(kind: CheckKind, whole: Check, since: Facts) -> Check:
     """The result that stands. It is `whole` itself, unless the hole withholds it."""
-    if rule.subject == "coverage":
+    if kind.subject == "coverage":
         return whole
-    if rule.subject == "faults":
-        reason = f"Faults cannot be counted while a failure may be missing: send it, or {_WAIVER}."
+    if kind.subject == "faults":
+        reason = f"Faults cannot be counted while a failure may be missing: send it, or {WAIVER}."
         return structs.replace(whole, passed=None, bound=None, reason=reason)
-    later = rule.check(since) or whole
+    later = kind.check(since) or whole
     if later.passed or later == whole or whole.passed is None:
         return whole
-    if rule.subject == "trials":
+    if kind.subject == "trials":
         shown = "The trials since the hole do not meet the target: send a new stage"
     else:
         tested = since.online.clock.test_time
@@ -50,7 +50,7 @@ def allowing_for_hole(rule: Rule, whole: Check, since: Facts) -> Check:
             f"The {format_duration(tested)} of testing since the hole does not yet show the "
             "target: test on"
         )
-    return structs.replace(later, passed=None, reason=f"{shown}, or {_WAIVER}.")
+    return structs.replace(later, passed=None, reason=f"{shown}, or {WAIVER}.")
 
 
 def causes(facts: Facts, only_losses: bool = False) -> list[str]:

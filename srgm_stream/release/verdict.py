@@ -58,9 +58,9 @@ def readiness(facts: Facts) -> Readiness:
 def _decide(facts: Facts) -> _Decision:
     since = holes.since_hole(facts)
     checks, withheld = {}, False
-    for name, rule in CHECKS.items():
-        if whole := rule.check(facts):
-            checks[name] = holes.allowing_for_hole(rule, whole, since) if since else whole
+    for name, kind in CHECKS.items():
+        if whole := kind.check(facts):
+            checks[name] = holes.allowing_for_hole(kind, whole, since) if since else whole
             withheld |= checks[name] is not whole
     open_holes = (
         holes.causes(facts, only_losses=not checks) if since and (withheld or not checks) else []

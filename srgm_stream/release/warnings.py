@@ -8,17 +8,16 @@ from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammainc
 
 from srgm_stream.campaign.faults import RECURRED
 from srgm_stream.campaign.what_if import WhatIf
 from srgm_stream.durations import format_duration
+from srgm_stream.phrases import counted, listed
 from srgm_stream.release.checks import Subject, rate_passes
-from srgm_stream.release.checks.base import Facts, counted, listed
+from srgm_stream.release.checks.base import Facts
 
 _MOST_SHOWN = 5
 _LATEST_ROWS = 2048
-_UNLIKELY = 0.05
 _LATELY = 0.75
 """A fault still recurs if it has failed again after this share of the test time."""
 _QUIET_SPACINGS, _FEWEST_RIG_ROWS = 10, 5
@@ -30,7 +29,6 @@ def warnings(facts: Facts, subjects: set[Subject], ready: bool) -> Iterator[str]
     """`subjects` are those of the checks that are set."""
     if ready and "rate" in subjects:
         yield from _one_long_step(facts)
-        yield from _own_record(facts)
     yield from _left_out(facts)
     yield from _unjudged(facts, subjects)
     if len(facts.summary.faults):
@@ -62,19 +60,6 @@ def _one_long_step(facts: Facts) -> Iterator[str]:
         yield (
             f"Ready rests on one interval of {format_duration(longest)}: "
             "check that it was all testing, and report progress more often."
-        )
-
-
-def _own_record(facts: Facts) -> Iterator[str]:
-    """The steady rule is slow to give up `ready`, so a worse build can keep its predecessor's."""
-    builds, target = facts.summary.builds, facts.settings.mtbf_target()
-    if target is None or len(builds.order) < 2:
-        return
-    tested, failures = facts.engine.tally.builds[["test_time", "failures"]][builds.order[-1]].item()
-    if failures and gammainc(failures, tested / target) < _UNLIKELY:
-        yield (
-            f"Build {builds.names[builds.order[-1]]} has {counted(failures, 'failure')} in "
-            f"{format_duration(tested)}, too many for the target: ready rests on earlier builds."
         )
 
 

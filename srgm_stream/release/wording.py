@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Literal, NamedTuple
 
 from srgm_stream.durations import format_duration
+from srgm_stream.phrases import counted
 from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.release.verdict import DECAY
 
@@ -53,10 +54,6 @@ def duration(seconds: float | None) -> str:
 
 def span(lower: float | None, upper: float | None) -> str:
     return ABSENT if lower is None and upper is None else f"{number(lower)} to {number(upper)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def status(snapshot: Snapshot) -> str:

@@ -17,7 +17,7 @@ from pydantic import (
 from srgm_stream.durations import SECONDS, UNIT_NAMES, TimeUnit
 from srgm_stream.errors import ArgumentError
 from srgm_stream.settings.base import UNIT_SECONDS, Count, Duration, Probability, Seconds, Table
-from srgm_stream.settings.messages import explain
+from srgm_stream.settings.messages import InvalidSettingsError
 from srgm_stream.settings.models import ModelSettings
 
 _SEVERITIES = (
@@ -108,17 +108,19 @@ class CampaignSettings(Table):
             try:
                 super().__init__(**values)
             except ValidationError as error:
-                problems = explain(error, type(self))
-                raise ArgumentError("; ".join(text for _, text in problems)) from None
+                raise InvalidSettingsError.of(error, type(self)) from None
 
         # Without this, `model_validate` would come here too, and lose the place of each problem.
         __init__.__pydantic_base_init__ = True
 
     def mtbf_target(self) -> float | None:
         """The MTBF that meets both `mtbf` and `reliability`. None if neither is set."""
-        mtbf, reliability = self.release.mtbf, self.release.reliability
-        implied = 0.0 if reliability is None else -self.mission_time / math.log(reliability)
-        return max(mtbf or 0.0, implied) or None
+        return max(self.release.mtbf or 0.0, self.implied_mtbf() or 0.0) or None
+
+    def implied_mtbf(self) -> float | None:
+        """The MTBF at which the `reliability` target is just met."""
+        reliability = self.release.reliability
+        return None if reliability is None else -self.mission_time / math.log(reliability)
 
     def counts(self, severity: str | None) -> bool | None:
         """Whether a failure of this severity reaches `min_severity`. None if it is not listed."""

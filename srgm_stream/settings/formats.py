@@ -147,11 +147,11 @@ class FormatSettings(Table):
     """The [formats] table."""
 
     format: Literal["json", "table", "junit"] | None = None
-    """What text files hold. Unset, it is told from their content and name."""
+    """What text files hold. "junit" is any test report. Unset, it is told from their content."""
     campaign: _Name | None = None
     """The campaign of events that name none."""
     stage: _Name | None = None
-    """The one stage that JUnit reports add up to. Unset, each build is a stage."""
+    """The one stage that test reports add up to. Unset, each build is a stage."""
     build: _Name | None = None
     """The build of events that name none."""
     rig: _Name | None = None

@@ -3,11 +3,28 @@
 import re
 from collections.abc import Iterator
 from difflib import get_close_matches
-from typing import get_args
+from typing import Self, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from srgm_stream.errors import ArgumentError
+
 KeyPath = tuple[str | int, ...]
+
+
+class InvalidSettingsError(ValidationError, ArgumentError):
+    """It is pydantic's error too, as programs may catch that."""
+
+    message = ""
+
+    @classmethod
+    def of(cls, error: ValidationError, table: type[BaseModel]) -> Self:
+        made = cls.from_exception_data(error.title, error.errors())  # type: ignore[arg-type]
+        made.message = "; ".join(text for _, text in explain(error, table))
+        return made
+
+    def __str__(self) -> str:
+        return self.message
 
 
 def explain(

@@ -77,3 +77,14 @@ def test_a_sources_doubt_stands_until_it_is_withdrawn():
     events = [quiet("9h"), Caveat("doubt", "A row was edited.", key="row"), quiet("99h")]
     assert judged(events, mtbf="1h").cause == "A row was edited."
     assert judged([*events, Caveat("doubt", key="row")], mtbf="1h").verdict == "ready"
+
+
+def test_a_build_whose_own_failures_refute_the_target_does_not_keep_its_predecessors_verdict():
+    def after(failures):
+        return [*hours(900, build=1), *[{"interval": 4600 / failures, "build": 2}] * failures]
+
+    # Where 1.3 failures are allowed, four or more have a chance of 4%, and two or more of 37%.
+    assert judged(after(4), mtbf="1h", min_build_time=0).verdict == "ready"
+    assert "Build 2 has 4 failures" in judged(after(4), mtbf="1h").doubts[0]
+    assert judged([*after(4), *hours(2, build=2)], mtbf="1h").verdict == "ready"
+    assert judged(after(2), mtbf="1h").verdict == "ready"

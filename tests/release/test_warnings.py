@@ -13,10 +13,6 @@ TWO_RIGS = [quiet("1h", rig=rig) for rig in "ab" * 10]
         ([FAILURE, {"type": "retract", "target": "a"}, *hours(30)], "Retracted"),
         ([FAILURE | {"severity": "minor"}, *hours(30)], "Below min_severity"),
         ([FAILURE | {"severity": "S1"}, *hours(30)], "add S1 to severities"),
-        (
-            [*hours(900, build=1), *[{"interval": "19min", "build": 2}] * 4],
-            "Build 2 has 4 failures",
-        ),
         ([*hours(30), trials("b1", 5, 5)], "no check judges"),
         ([FAILURE, fix("F"), FAILURE | {"id": "b"}, *hours(30)], "A fix did not hold"),
         ([FAILURE, *hours(99), FAILURE | {"id": "b"}], "still recur: F"),

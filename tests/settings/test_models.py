@@ -1,6 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
+from srgm_stream import CampaignSettings, SrgmError
 from srgm_stream.models.mixing import Mixing
 from srgm_stream.settings.models import EmpiricalBayesSettings, ModelSettings
 
@@ -25,3 +26,10 @@ def test_a_mixing_is_fixed_only_by_its_parameters():
 def test_settings_that_do_not_fit_together_are_explained(table, values, message):
     with pytest.raises(ValidationError, match=message):
         ModelSettings.model_validate({table: values})
+
+
+def test_wrong_settings_raise_our_error_which_is_pydantics_too():
+    with pytest.raises(ValidationError, match=r"^release\.mtbf: 'x' is not a duration") as raised:
+        CampaignSettings(release={"mtbf": "x"})
+    assert isinstance(raised.value, SrgmError)
+    assert raised.value.errors()[0]["loc"] == ("release", "mtbf")

@@ -9,9 +9,10 @@ from typing import Protocol, TypeVar
 
 from srgm_stream.events import MAX_NAMED_TESTS, natural, shape
 from srgm_stream.formats.ids import digest
-from srgm_stream.formats.records import Fields, Origin, Place, Record, counted
+from srgm_stream.formats.records import Fields, Origin, Place, Record
+from srgm_stream.formats.reports.results import Report
 from srgm_stream.formats.reports.shelf import Fetch
-from srgm_stream.formats.reports.tally import Report
+from srgm_stream.phrases import counted
 from srgm_stream.settings.formats import FormatSettings
 
 _BUILD_NAME = re.compile(
@@ -62,7 +63,7 @@ class Found:
 
 
 @dataclass(slots=True)
-class Builds:
+class BuildSorter:
     """Gives reports their stages. It remembers the latest unnamed build, to which more may belong.
 
     A watched folder stores it, so its fields keep their names.

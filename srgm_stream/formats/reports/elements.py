@@ -10,7 +10,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from srgm_stream.errors import EventError
 from srgm_stream.events import MAX_NESTING
-from srgm_stream.formats.reports.tally import Tally
+from srgm_stream.formats.reports.results import Results
 
 _MAX_TAG_BYTES = 16 << 20
 
@@ -34,12 +34,12 @@ class Attributes(dict[str, str]):
 
 
 class ElementReader:
-    """Reads one format into its `tally`. Tags are in lower case, without their namespace."""
+    """Reads one format into its `results`. Tags are in lower case, without their namespace."""
 
     format: str
 
     def __init__(self) -> None:
-        self.tally = Tally(self.format)
+        self.results = Results(self.format)
 
     def start(self, tag: str, attributes: Attributes, parent: str) -> None:
         """An element opens."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import msgspec
 
 from srgm_stream.errors import EventError
-from srgm_stream.formats.reports.tally import MAX_CASES, Outcome, Tally, key_of
+from srgm_stream.formats.reports.results import MAX_CASES, Outcome, Results, key_of
 
 _MAX_LINE_BYTES = 16 << 20
 _HEAD_BYTES = 64 << 10
@@ -55,7 +55,7 @@ def is_go_test(head: bytes) -> bool:
     return bool(first and _FIRST_STEP.match(first[1]))
 
 
-def read_go_test(chunks: Iterable[bytes]) -> Tally:
+def read_go_test(chunks: Iterable[bytes]) -> Results:
     reader = _Reader()
     for number, line in enumerate(_lines(chunks), 1):
         if line.lstrip().startswith(b"{"):
@@ -65,7 +65,7 @@ def read_go_test(chunks: Iterable[bytes]) -> Tally:
                 if line.endswith((b"\n", b"\r")):
                     cause = f"line {number} is not from `go test -json`: {error}"
                     raise EventError("malformed", cause) from None
-                reader.tally.unfinished = True
+                reader.results.unfinished = True
         elif found := _NOT_BUILT.match(line):
             reader.step(_Step("fail", package=found[1].decode(errors="replace"), failed_build="?"))
     return reader.finish()
@@ -83,7 +83,7 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 class _Reader:
     def __init__(self) -> None:
-        self.tally = Tally("go test")
+        self.results = Results("go test")
         self._packages: dict[str, _Package] = {}
         self._open = 0
         self._times: list[str] = []
@@ -100,8 +100,8 @@ class _Reader:
             package.crashed |= text.startswith(("panic: ", "fatal error: "))
             package.crashed |= text.endswith(("[build failed]\n", "[setup failed]\n"))
         elif step.action in _OUTCOMES:
-            self.tally.identify(name, test or "", step.time or "", f"{step.elapsed or 0:g}")
-            self.tally.took(f"{step.elapsed or 0:g}")
+            self.results.identify(name, test or "", step.time or "", f"{step.elapsed or 0:g}")
+            self.results.took(f"{step.elapsed or 0:g}")
             if test:
                 self._end_test(name, test, _OUTCOMES[step.action])
             else:
@@ -117,25 +117,25 @@ class _Reader:
         if self._open + len(self._packages) > MAX_CASES:
             raise EventError("too_large", f"has over {MAX_CASES:,} test cases")
 
-    def finish(self) -> Tally:
+    def finish(self) -> Results:
         for name, package in list(self._packages.items()):
-            self.tally.unfinished |= package.announced or bool(package.running)
+            self.results.unfinished |= package.announced or bool(package.running)
             self._end_package(name, failed=bool(package.running))
         for moment in self._times:
-            self.tally.ran(moment)
-        return self.tally
+            self.results.ran(moment)
+        return self.results
 
     def _end_test(self, name: str, test: str, outcome: Outcome) -> None:
         package = self._packages[name]
         self._open -= package.running.pop(test, None) is not None
         package.failed |= outcome == "failed"
-        self.tally.add(key_of(name, test), name, test, outcome)
+        self.results.add(key_of(name, test), name, test, outcome)
 
     def _end_package(self, name: str, failed: bool) -> None:
         package = self._packages[name]
-        self.tally.cut_short |= failed and (package.crashed or bool(package.running))
+        self.results.cut_short |= failed and (package.crashed or bool(package.running))
         for test, outcome in list(package.running.items()):
             self._end_test(name, test, outcome if failed else "skipped")
         if failed and not package.failed:
-            self.tally.add_unshown(name)
+            self.results.add_unshown(name)
         del self._packages[name]

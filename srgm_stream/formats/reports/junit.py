@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from srgm_stream.formats.reports.elements import Attributes, ElementReader
-from srgm_stream.formats.reports.tally import Outcome, key_of
+from srgm_stream.formats.reports.results import Outcome, key_of
 
 _WORST: dict[Outcome, int] = {"passed": 0, "skipped": 1, "flaky": 2, "failed": 3}
 _CHILDREN: dict[str, Outcome] = {
@@ -62,7 +62,7 @@ class JUnit(ElementReader):
         elif parent == "testsuite" and tag in ("error", "failure"):
             self._shown += 1
             name = self._path[-1] or "(the test run)"
-            self.tally.add(key_of(*self._path), "", name, "failed", self._suites[-1].host)
+            self.results.add(key_of(*self._path), "", name, "failed", self._suites[-1].host)
 
     def end(self, tag: str) -> None:
         if tag == "testcase":
@@ -73,17 +73,17 @@ class JUnit(ElementReader):
     def _identify(self, tag: str, given: Attributes) -> None:
         names = given["name"], given["classname"], given["file"]
         run = given["time"], given["timestamp"], given["hostname"], given["uuid"]
-        self.tally.identify(tag, *names, *run)
-        self.tally.took(given["time"])
+        self.results.identify(tag, *names, *run)
+        self.results.took(given["time"])
 
     def _open_suite(self, tag: str, header: Attributes) -> None:
         host = self._suites[-1].host if self._suites else ""
         if tag == "testsuite":
             self._path.append(header["name"][:1000])
             host = header["hostname"][:200] or host  # Playwright gives each browser as a host.
-        self._suites.append(_Suite(header, host, self._shown, self.tally.cases))
+        self._suites.append(_Suite(header, host, self._shown, self.results.cases))
         if header["timestamp"]:
-            self.tally.ran(header["timestamp"], header["time"])
+            self.results.ran(header["timestamp"], header["time"])
 
     def _close_suite(self, tag: str) -> None:
         suite = self._suites.pop()
@@ -93,23 +93,25 @@ class JUnit(ElementReader):
             claimed = max(header.count("failures"), header.count("errors"))
         if tag == "testsuites" and shown:
             # gotestsum counts here the lines of a compiler's errors, which are not trials.
-            self.tally.cut_short |= claimed > shown
+            self.results.cut_short |= claimed > shown
         else:
-            self.tally.add_unshown(header["name"], claimed - shown)
+            self.results.add_unshown(header["name"], claimed - shown)
             self._shown += max(claimed - shown, 0)
         if tag == "testsuite":
             self._path.pop()
             # pytest writes each failed attempt before a rerun as a pass, and leaves it uncounted.
-            uncounted = 0 < header.count("tests") < self.tally.cases - suite.cases_before
-            self.tally.repeats_are_retries |= uncounted and header["name"] == "pytest"
+            uncounted = 0 < header.count("tests") < self.results.cases - suite.cases_before
+            self.results.repeats_are_retries |= uncounted and header["name"] == "pytest"
 
     def _end_case(self) -> None:
         if (case := self._case) is None:
             return
         name, group = case["name"], case["classname"]
         # Cases without a name cannot be repeats of one another.
-        key = key_of(*self._path, name, group, case["file"], "" if name else str(self.tally.cases))
+        key = key_of(
+            *self._path, name, group, case["file"], "" if name else str(self.results.cases)
+        )
         group = group or "".join(self._path[-1:])
-        self.tally.add(key, group, name, self._outcome, self._suites[-1].host)
+        self.results.add(key, group, name, self._outcome, self._suites[-1].host)
         self._shown += self._shown_in_case or self._outcome == "failed"
         self._case = None

@@ -3,7 +3,7 @@
 from pathlib import PureWindowsPath
 
 from srgm_stream.formats.reports.elements import Attributes, ElementReader
-from srgm_stream.formats.reports.tally import Outcome, key_of
+from srgm_stream.formats.reports.results import Outcome, key_of
 
 _SUITES = ("test-results", "test-run", "test-suite")
 # Any other result is a failure.
@@ -30,14 +30,14 @@ class NUnit(ElementReader):
             began = f"{attributes['date'] or attributes['run-date']} {attributes['time']}"
         else:
             duration = duration or attributes["time"]
-        self.tally.identify(tag, attributes["name"], began, duration)
-        self.tally.took(duration)
-        self.tally.cut_short |= "cancelled" in _words(attributes)
+        self.results.identify(tag, attributes["name"], began, duration)
+        self.results.took(duration)
+        self.results.cut_short |= "cancelled" in _words(attributes)
         if tag == "test-case":
             self._add_case(attributes)
             return
         if began and len(self._suites) < 2:
-            self.tally.ran(began, duration)
+            self.results.ran(began, duration)
         self._suites.append((attributes, self._shown))
 
     def end(self, tag: str) -> None:
@@ -48,16 +48,16 @@ class NUnit(ElementReader):
         if _outcome(suite) == "failed" and self._shown == before:
             # Its teardown failed, or it could not be loaded and none of its tests ran.
             claimed = max(claimed, 1)
-            self.tally.cut_short |= bool({"invalid", "notrunnable"} & _words(suite))
+            self.results.cut_short |= bool({"invalid", "notrunnable"} & _words(suite))
         if (unshown := claimed - (self._shown - before)) > 0:
-            self.tally.add_unshown(_short(suite["fullname"] or suite["name"]), unshown)
+            self.results.add_unshown(_short(suite["fullname"] or suite["name"]), unshown)
             self._shown += unshown
 
     def _add_case(self, case: Attributes) -> None:
         name, outcome = case["fullname"] or case["name"], _outcome(case)
         # Two assemblies, as for two frameworks, may hold the same tests.
         places = (suite["fullname"] or suite["name"] for suite, _ in self._suites)
-        self.tally.add(key_of(name), "", name, outcome, str(key_of(*places)))
+        self.results.add(key_of(name), "", name, outcome, str(key_of(*places)))
         self._shown += outcome == "failed"
 
 

@@ -7,7 +7,7 @@ from srgm_stream.formats.reports.elements import Attributes, ElementReader, read
 from srgm_stream.formats.reports.go import is_go_test, read_go_test
 from srgm_stream.formats.reports.junit import JUnit
 from srgm_stream.formats.reports.nunit import NUnit
-from srgm_stream.formats.reports.tally import (
+from srgm_stream.formats.reports.results import (
     MAX_REPORT_BYTES,
     NotAReportError,
     Report,
@@ -31,7 +31,7 @@ def parse_report(chunks: Iterator[bytes]) -> tuple[Report, TestLists]:
     whole = limited(itertools.chain([head], chunks), MAX_REPORT_BYTES)
     if not head.lstrip().startswith(b"<") and is_go_test(head):
         return read_go_test(whole).finish()
-    return (read_elements(whole, _reader_for) or JUnit()).tally.finish()
+    return (read_elements(whole, _reader_for) or JUnit()).results.finish()
 
 
 def _reader_for(root: str, attributes: Attributes) -> ElementReader:

@@ -7,13 +7,14 @@ from pathlib import Path, PurePath
 from srgm_stream.errors import InputError
 from srgm_stream.formats.ids import fields_of
 from srgm_stream.formats.opening import Opened, Progress, name_of, opened, suffix_of
-from srgm_stream.formats.records import Listener, Note, Place, Record, counted
-from srgm_stream.formats.reports.builds import Builds, Found, is_superseded
+from srgm_stream.formats.records import Listener, Note, Place, Record
+from srgm_stream.formats.reports.builds import BuildSorter, Found, is_superseded
 from srgm_stream.formats.reports.go import is_go_test
 from srgm_stream.formats.reports.parsing import parse_report
+from srgm_stream.formats.reports.results import MAX_REPORT_BYTES, NotAReportError
 from srgm_stream.formats.reports.shelf import Shelf
-from srgm_stream.formats.reports.tally import MAX_REPORT_BYTES, NotAReportError
 from srgm_stream.formats.text.encodings import as_utf8, check_size
+from srgm_stream.phrases import counted
 from srgm_stream.settings.formats import FormatSettings
 
 XML_SUFFIXES = (".xml", ".trx")
@@ -106,7 +107,7 @@ def staged(
     """The events of these reports, and then a note on the stages they were given."""
     by_name = {found.origin.name: found for found in reports}
     stages: dict[str, list[Found]] = {}
-    for record in Builds().records(reports, options):
+    for record in BuildSorter().records(reports, options):
         stage = (fields_of(record.data) or {})["stage"]
         stages.setdefault(stage, []).append(by_name[record.place.name])
         yield record

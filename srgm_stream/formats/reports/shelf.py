@@ -6,7 +6,7 @@ from typing import Self
 
 import msgspec
 
-from srgm_stream.formats.reports.tally import TestLists
+from srgm_stream.formats.reports.results import TestLists
 
 _IN_MEMORY_BYTES = 16 << 20
 

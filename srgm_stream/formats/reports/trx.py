@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from srgm_stream.errors import EventError
 from srgm_stream.formats.reports.elements import Attributes, ElementReader
-from srgm_stream.formats.reports.tally import MAX_CASES, Outcome, key_of
+from srgm_stream.formats.reports.results import MAX_CASES, Outcome, key_of
 
 # Any other is a failure. So is none at all, since the format's default is "Error".
 _OUTCOMES: dict[str, Outcome] = {
@@ -52,20 +52,20 @@ class Trx(ElementReader):
             class_name = attributes["className"].partition(",")[0]
             self._definitions[self._definition["id"]] = class_name, self._definition["storage"]
         elif tag == "testrun":
-            self.tally.identify(tag, attributes["id"], attributes["name"])
+            self.results.identify(tag, attributes["id"], attributes["name"])
         elif tag == "times":
-            self.tally.ran(attributes["start"] or attributes["creation"])
-            self.tally.ran(attributes["finish"])
+            self.results.ran(attributes["start"] or attributes["creation"])
+            self.results.ran(attributes["finish"])
         elif tag == "resultsummary":
             self._run_failed = attributes["outcome"].lower() in _FAILED_RUN
-            self.tally.cut_short |= attributes["outcome"].lower() in _BROKEN_OFF
+            self.results.cut_short |= attributes["outcome"].lower() in _BROKEN_OFF
         elif tag == "counters":
             self._claimed = attributes.count("failed", "error", "timeout", "aborted")
 
     def text(self, text: str, tag: str) -> None:
         if tag == "text" and not self._open:  # A message of the run, such as that of a crash.
             self._message = self._message[-100:] + text
-            self.tally.cut_short |= bool(_CRASH_MESSAGE.search(self._message))
+            self.results.cut_short |= bool(_CRASH_MESSAGE.search(self._message))
 
     def end(self, tag: str) -> None:
         if _is_result(tag):
@@ -77,9 +77,9 @@ class Trx(ElementReader):
         if len(self._results) >= MAX_CASES:
             raise EventError("too_large", f"has over {MAX_CASES:,} test cases")
         word = given["outcome"].lower()
-        self.tally.identify(given["testName"], given["startTime"], given["duration"])
-        self.tally.took(given["duration"])
-        self.tally.cut_short |= word in _BROKEN_OFF
+        self.results.identify(given["testName"], given["startTime"], given["duration"])
+        self.results.took(given["duration"])
+        self.results.cut_short |= word in _BROKEN_OFF
         outcome = _OUTCOMES.get(word, "failed")
         result = _Result(given["testId"], given["testName"], outcome, given["computerName"], False)
         if self._open:
@@ -94,15 +94,15 @@ class Trx(ElementReader):
             if not result.has_rows:
                 class_name, assembly = self._definitions.get(result.test_id, ("", ""))
                 key, host = key_of(class_name, result.name), f"{result.host}\0{assembly}"
-                self.tally.add(key, class_name, result.name, result.outcome, host)
+                self.results.add(key, class_name, result.name, result.outcome, host)
                 failed_rows += result.outcome == "failed"
         shown = sum(result.outcome == "failed" for result in self._results)
         unshown = self._claimed - shown
-        if not failed_rows and (self._run_failed or shown or self.tally.cut_short):
+        if not failed_rows and (self._run_failed or shown or self.results.cut_short):
             # Nothing else is left of a test that took the test host down with it.
-            self.tally.cut_short |= not (shown or self._claimed)
+            self.results.cut_short |= not (shown or self._claimed)
             unshown = max(unshown, 1)
-        self.tally.add_unshown("", unshown)
+        self.results.add_unshown("", unshown)
 
 
 def _is_result(tag: str) -> bool:

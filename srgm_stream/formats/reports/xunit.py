@@ -3,7 +3,7 @@
 from pathlib import PureWindowsPath
 
 from srgm_stream.formats.reports.elements import Attributes, ElementReader
-from srgm_stream.formats.reports.tally import Outcome, key_of
+from srgm_stream.formats.reports.results import Outcome, key_of
 
 # Any other result is a failure.
 _OUTCOMES: dict[str, Outcome] = {"pass": "passed", "skip": "skipped", "notrun": "skipped"}
@@ -25,26 +25,26 @@ class XUnit(ElementReader):
             self._assembly, self._shown = attributes, 0
             self._host = f"{name}\0{attributes['environment']}\0{attributes['target-framework']}"
             began = attributes["start-rtf"] or f"{attributes['run-date']} {attributes['run-time']}"
-            self.tally.identify(tag, name, began, duration, attributes["id"])
-            self.tally.ran(began, duration)
+            self.results.identify(tag, name, began, duration, attributes["id"])
+            self.results.ran(began, duration)
         elif tag == "test":
             outcome = _OUTCOMES.get(attributes["result"].lower(), "failed")
-            self.tally.identify(tag, name, duration)
-            self.tally.took(duration)
+            self.results.identify(tag, name, duration)
+            self.results.took(duration)
             key = key_of(attributes["type"], attributes["method"], name)
-            self.tally.add(key, attributes["type"], name, outcome, self._host)
+            self.results.add(key, attributes["type"], name, outcome, self._host)
             self._shown += outcome == "failed"
         elif (tag, parent) in (("error", "errors"), ("failure", "class")):
             # A failure outside any test, as in a fixture's cleanup.
-            self.tally.identify(tag, name)
-            self.tally.add_unshown(name or self._assembly_name())
-            self.tally.cut_short |= attributes["type"].lower() == "fatal"
+            self.results.identify(tag, name)
+            self.results.add_unshown(name or self._assembly_name())
+            self.results.cut_short |= attributes["type"].lower() == "fatal"
             self._shown += 1
 
     def end(self, tag: str) -> None:
         if tag == "assembly":
             claimed = self._assembly.count("failed", "errors")
-            self.tally.add_unshown(self._assembly_name(), claimed - self._shown)
+            self.results.add_unshown(self._assembly_name(), claimed - self._shown)
 
     def _assembly_name(self) -> str:
         return PureWindowsPath(self._assembly["name"]).name

@@ -6,11 +6,12 @@ from itertools import groupby
 from typing import Literal
 
 from srgm_stream.events import Caveat
-from srgm_stream.formats.records import Origin, counted
+from srgm_stream.formats.records import Origin
 from srgm_stream.formats.tables.columns import CLOCK_UNITS, COUNTS, Column, Layout, is_trials
 from srgm_stream.formats.tables.entries import Entry, are_dated
 from srgm_stream.formats.tables.row_events import label_of
 from srgm_stream.formats.tables.sequence import order_key
+from srgm_stream.phrases import counted
 
 _ENDS = ("end", "endtime", "stop", "stoptime")
 _ROWS_IN_A_BLOCK = 4

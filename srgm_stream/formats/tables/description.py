@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from srgm_stream.formats.records import counted
 from srgm_stream.formats.tables.columns import (
     CLOCKS,
     COUNTS,
@@ -18,6 +17,7 @@ from srgm_stream.formats.tables.columns import (
 from srgm_stream.formats.tables.entries import Entry
 from srgm_stream.formats.tables.grid import Row, text_of
 from srgm_stream.formats.tables.row_events import are_failure_times
+from srgm_stream.phrases import counted
 
 _MEANINGS = {
     "elapsed": "cumulative time",

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 from srgm_stream.formats.dates import Calendar
 from srgm_stream.formats.ids import digest
-from srgm_stream.formats.records import Fields, Origin, counted
+from srgm_stream.formats.records import Fields, Origin
 from srgm_stream.formats.tables.columns import Layout
 from srgm_stream.formats.tables.entries import Entry, moment_of
 from srgm_stream.formats.tables.outcomes import NO, YES
 from srgm_stream.formats.tables.row_events import RowEvent, effectiveness, label_of
+from srgm_stream.phrases import counted
 
 _CLOSED = re.compile(r"(?i)(?:fixed|resolved|closed|done|verified|completed?)\b")
 _OPEN = re.compile(r"(?i)(?:re-?opened|open(?:ed)?|new|active|to ?do|in[ _]progress|assigned)\b")

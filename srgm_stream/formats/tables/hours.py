@@ -18,11 +18,12 @@ from msgspec.structs import replace
 
 from srgm_stream.errors import EventError
 from srgm_stream.formats.ids import digest
-from srgm_stream.formats.records import Fields, Origin, Record, counted
+from srgm_stream.formats.records import Fields, Origin, Record
 from srgm_stream.formats.tables.columns import Column
 from srgm_stream.formats.tables.entries import Entry, Span
 from srgm_stream.formats.tables.grid import MAX_ROWS, unreadable
 from srgm_stream.formats.tables.row_events import amount_of
+from srgm_stream.phrases import counted
 
 _DAY, _WEEK, _MONTH = timedelta(days=1), timedelta(days=7), timedelta(days=28)
 

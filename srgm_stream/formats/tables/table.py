@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from srgm_stream.errors import EventError
 from srgm_stream.events import Caveat
-from srgm_stream.formats.records import Origin, Place, Record, counted
+from srgm_stream.formats.records import Origin, Place, Record
 from srgm_stream.formats.tables import caveats, description
 from srgm_stream.formats.tables.body import data_rows, without_sums
 from srgm_stream.formats.tables.columns import (
@@ -36,6 +36,7 @@ from srgm_stream.formats.tables.outcomes import (
 from srgm_stream.formats.tables.row_events import RowEvent, result_trials, row_events, tell_apart
 from srgm_stream.formats.tables.sequence import arrange, time_role
 from srgm_stream.formats.text.rules import matches
+from srgm_stream.phrases import counted
 from srgm_stream.settings.formats import FormatSettings, Scalar
 
 

@@ -8,10 +8,11 @@ from tempfile import SpooledTemporaryFile
 from srgm_stream.errors import EventError
 from srgm_stream.events import EventData
 from srgm_stream.formats.ids import fields_of
-from srgm_stream.formats.records import Fields, Origin, Place, Record, counted
+from srgm_stream.formats.records import Fields, Origin, Place, Record
 from srgm_stream.formats.text.encodings import CodePage, ends_lines_with_cr
 from srgm_stream.formats.text.lines import LineSplitter
 from srgm_stream.formats.text.rules import NO_ARRIVAL, Translator
+from srgm_stream.phrases import counted
 from srgm_stream.settings.formats import FormatSettings
 
 Numbered = Iterable[tuple[int, bytes | EventError]]

@@ -27,27 +27,27 @@ Subject = Literal["rate", "trials", "faults", "coverage"]
 """What a check judges, which decides what a hole does to it. "coverage" is how much was tested."""
 
 
-class Rule(NamedTuple):
+class CheckKind(NamedTuple):
     check: Callable[[Facts], Check | None]
     subject: Subject
 
 
-CHECKS: dict[str, Rule] = {
-    "mtbf": Rule(mtbf.check, "rate"),
-    "reliability": Rule(reliability.check, "rate"),
-    "max_remaining_faults": Rule(remaining_faults.check, "faults"),
-    "pass_rate": Rule(pass_rate.check, "trials"),
-    "min_build_time": Rule(build_time.check, "coverage"),
-    "max_open_faults": Rule(open_faults.check, "faults"),
-    "max_failing_tests": Rule(failing_tests.check, "trials"),
-    "max_new_fault_probability": Rule(new_fault_probability.check, "faults"),
-    "min_suite_share": Rule(suite_share.check, "coverage"),
+CHECKS: dict[str, CheckKind] = {
+    "mtbf": CheckKind(mtbf.check, "rate"),
+    "reliability": CheckKind(reliability.check, "rate"),
+    "max_remaining_faults": CheckKind(remaining_faults.check, "faults"),
+    "pass_rate": CheckKind(pass_rate.check, "trials"),
+    "min_build_time": CheckKind(build_time.check, "coverage"),
+    "max_open_faults": CheckKind(open_faults.check, "faults"),
+    "max_failing_tests": CheckKind(failing_tests.check, "trials"),
+    "max_new_fault_probability": CheckKind(new_fault_probability.check, "faults"),
+    "min_suite_share": CheckKind(suite_share.check, "coverage"),
 }
 
 
 def all_pass(subject: Subject, facts: Facts) -> bool:
     """Whether every check on this subject that is switched on passes."""
-    results = (rule.check(facts) for rule in CHECKS.values() if rule.subject == subject)
+    results = (kind.check(facts) for kind in CHECKS.values() if kind.subject == subject)
     return all(result.passed for result in results if result)
 
 

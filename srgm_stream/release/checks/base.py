@@ -1,6 +1,6 @@
 """What every check is given, and the phrases that checks share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from srgm_stream.campaign.engine import Engine
@@ -41,16 +41,6 @@ def against_target(claim: str, confidence: float, passed: bool, target: str) -> 
 def share(fraction: float) -> str:
     """A percentage with enough digits to tell a bound from its target."""
     return f"{100 * fraction:.{4 if fraction < 0.999 else 7}g}%" if fraction >= 1e-4 else "0%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[str], most: int = 3) -> str:
-    """Such as "a, b and c", or "a, b, c and 7 more"."""
-    *others, last = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def least_hopeful(checks: Iterable[Check]) -> Check:

@@ -1,10 +1,7 @@
 """`max_failing_tests`: do few enough tests fail in the latest stage?"""
 
-from srgm_stream.release.checks.base import (
-    Facts,
-    counted,
-    listed,
-)
+from srgm_stream.phrases import counted, listed
+from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.checks.stage import on_judged_stages, results
 from srgm_stream.release.readiness import Check
 

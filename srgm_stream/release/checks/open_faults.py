@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from srgm_stream.release.checks.base import (
-    Facts,
-    counted,
-)
+from srgm_stream.phrases import counted
+from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.readiness import Check
 
 

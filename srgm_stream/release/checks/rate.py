@@ -56,19 +56,13 @@ def judge(
 def time_needed(facts: Facts) -> float:
     """The failure-free test time that would pass these checks and clear a decay in the rate."""
     settings, online, quiet = facts.settings, facts.online, facts.online.clock.quiet
-    targets = filter(None, (settings.release.mtbf, implied_mtbf(settings)))
+    targets = filter(None, (settings.release.mtbf, settings.implied_mtbf()))
     spell = max([quiet, *(online.steady.quiet_needed(_rule(settings, each)) for each in targets)])
 
     def no_decay(spell: float) -> bool:
         return not online.trend.estimate(spell).decay
 
     return _least(no_decay, spell, online.clock.test_time + spell) - quiet
-
-
-def implied_mtbf(settings: CampaignSettings) -> float | None:
-    """The MTBF at which the `reliability` target is just met."""
-    reliability = settings.release.reliability
-    return None if reliability is None else -settings.mission_time / math.log(reliability)
 
 
 def _rule(settings: CampaignSettings, target_mtbf: float) -> Rule:

@@ -4,12 +4,12 @@ import math
 
 from srgm_stream.durations import format_duration
 from srgm_stream.release.checks.base import Facts, share
-from srgm_stream.release.checks.rate import NO_TIME, current_mtbf, implied_mtbf, judge
+from srgm_stream.release.checks.rate import NO_TIME, current_mtbf, judge
 from srgm_stream.release.readiness import Check
 
 
 def check(facts: Facts) -> Check | None:
-    target, target_mtbf = facts.settings.release.reliability, implied_mtbf(facts.settings)
+    target, target_mtbf = facts.settings.release.reliability, facts.settings.implied_mtbf()
     if target is None or target_mtbf is None:
         return None
     if not facts.online.clock.test_time:

@@ -6,11 +6,8 @@ suite may also have shrunk on purpose, so falling short is a doubt, and never a 
 
 from statistics import median
 
-from srgm_stream.release.checks.base import (
-    Facts,
-    counted,
-    least_hopeful,
-)
+from srgm_stream.phrases import counted
+from srgm_stream.release.checks.base import Facts, least_hopeful
 from srgm_stream.release.readiness import Check
 
 _USUAL_STAGES = 5

@@ -20,12 +20,13 @@ from srgm_stream.formats.opening import Opened, name_of, opened
 from srgm_stream.formats.records import Listener, Record
 from srgm_stream.formats.reports.builds import Found
 from srgm_stream.formats.reports.reading import XML_SUFFIXES, load_report
+from srgm_stream.formats.reports.results import NotAReportError
 from srgm_stream.formats.reports.shelf import Shelf
-from srgm_stream.formats.reports.tally import NotAReportError
 from srgm_stream.formats.rigs import Merger, merge_files
 from srgm_stream.formats.text.rules import has_rules
 from srgm_stream.settings import Settings
 from srgm_stream.sources.base import Batch, Position, StreamStatus
+from srgm_stream.sources.files.campaigns import unit_seconds_of
 from srgm_stream.sources.files.document_listing import DocumentListing, names_documents, root_of
 from srgm_stream.sources.files.line_format import SNIFFED_BYTES, LineFormat
 from srgm_stream.sources.files.listing import Pattern, is_recent
@@ -33,7 +34,6 @@ from srgm_stream.sources.files.polling import Poll
 from srgm_stream.sources.files.reports import NOT_A_REPORT, FollowedReports, ReportPosition
 from srgm_stream.sources.files.table_reader import Content
 from srgm_stream.sources.files.tables import FollowedTable
-from srgm_stream.sources.files.tallies import unit_seconds_of
 from srgm_stream.sources.files.watcher import Watcher
 
 log = logging.getLogger(__name__)

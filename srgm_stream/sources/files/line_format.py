@@ -18,7 +18,7 @@ from srgm_stream.formats.text.encodings import CodePage, encoding_of, ends_lines
 from srgm_stream.formats.text.lines import Bookmark, Lines, LineSplitter
 from srgm_stream.formats.text.rules import translator
 from srgm_stream.settings import Settings
-from srgm_stream.sources.files.tallies import unit_seconds_of
+from srgm_stream.sources.files.campaigns import unit_seconds_of
 
 log = logging.getLogger(__name__)
 

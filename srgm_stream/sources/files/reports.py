@@ -16,11 +16,11 @@ from srgm_stream.events.names import to_judge
 from srgm_stream.formats.ids import digest, fields_of
 from srgm_stream.formats.labels import labelled
 from srgm_stream.formats.records import Fields, Place, Record
-from srgm_stream.formats.reports.builds import Builds, Found, build_name, in_build_order
+from srgm_stream.formats.reports.builds import BuildSorter, Found, build_name, in_build_order
 from srgm_stream.settings import Settings
 from srgm_stream.sources.base import Position
+from srgm_stream.sources.files.campaigns import settings_of
 from srgm_stream.sources.files.standing import caveats_to_send
-from srgm_stream.sources.files.tallies import settings_of
 
 NOT_A_REPORT = "none"
 
@@ -83,7 +83,7 @@ class FollowedReports:
         self._prefix, self._name, self._options = prefix, name, settings.formats
         self._campaign = settings.formats.campaign or DEFAULT_CAMPAIGN
         self._target = settings_of(settings)(self._campaign).release.pass_rate or 0.0
-        self._builds = msgspec.convert(stored.get(f"{prefix}builds", {}), Builds)
+        self._builds = msgspec.convert(stored.get(f"{prefix}builds", {}), BuildSorter)
         self._stages = msgspec.convert(stored.get(f"{prefix}stages", {}), _Stages)
         self.reports: dict[str, ReportPosition] = {}
         self._changed: set[str] = set()

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from srgm_stream.settings import Settings
 from srgm_stream.sources.base import Sink, StreamStatus
-from srgm_stream.sources.files import documents, follower, tallies
+from srgm_stream.sources.files import documents, follower, merging
 from srgm_stream.sources.files.document_listing import names_documents
 from srgm_stream.sources.files.listing import Pattern
 from srgm_stream.sources.files.polling import Poll
@@ -29,7 +29,7 @@ class Files:
         """`limits` are the follower's."""
         patterns = _patterns(settings)
         tailed = [pattern for pattern in patterns if not names_documents(pattern.source)]
-        self._merger = merger = tallies.load_merger(sink.positions(tallies.PREFIX), settings)
+        self._merger = merger = merging.load_merger(sink.positions(merging.PREFIX), settings)
         self._lines = follower.Follower(
             tailed, sink.positions(follower.PREFIX), settings, merger, clock, **limits
         )
@@ -47,7 +47,7 @@ class Files:
         whole = self._documents.poll(self._lines.documents)
         positions = {**lines.positions, **whole.positions}
         if not whole.more:
-            positions |= tallies.changed_tallies(self._merger)
+            positions |= merging.changed_positions(self._merger)
         tailed = {status.stream: status for status in lines.status}
         is_handed_back = bool(self._documents.not_documents)
         status = [_both(each, tailed.get(each.stream), is_handed_back) for each in whole.status]

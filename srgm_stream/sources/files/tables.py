@@ -12,14 +12,15 @@ from srgm_stream.events import DEFAULT_CAMPAIGN, Caveat, decode_event
 from srgm_stream.formats.changes import Changes, Counted, among_first_hashes, as_counted, compare
 from srgm_stream.formats.ids import digest, fields_of, identify
 from srgm_stream.formats.opening import name_of
-from srgm_stream.formats.records import Place, Record, counted
+from srgm_stream.formats.records import Place, Record
 from srgm_stream.formats.tables.hours import HoursAlone, on_test_hours
+from srgm_stream.phrases import counted
 from srgm_stream.settings import Settings
 from srgm_stream.sources.base import Position
+from srgm_stream.sources.files.campaigns import settings_of
 from srgm_stream.sources.files.counted_rows import CountedRows
 from srgm_stream.sources.files.standing import caveats_to_send
 from srgm_stream.sources.files.table_reader import Content, TableReader, error_in
-from srgm_stream.sources.files.tallies import settings_of
 
 _AFRESH = "read the table afresh into a new state folder, or set accept_incomplete_history"
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from srgm_stream.durations import format_duration
+from srgm_stream.phrases import counted
 from srgm_stream.release import tables, wording
 from srgm_stream.version import VERSION
 
@@ -35,7 +36,7 @@ def _environment() -> "Environment":
     environment.globals.update(version=VERSION, tables=tables, wording=wording)
     environment.filters.update(
         duration=format_duration,
-        counted=wording.counted,
+        counted=counted,
         json=partial(json.dumps, ensure_ascii=False),
         quoted=partial(quote, safe=""),
         utc=_utc,

@@ -5,7 +5,7 @@ import msgspec
 import pytest
 
 from srgm_stream.formats.files import read_files
-from srgm_stream.formats.reports.builds import Builds
+from srgm_stream.formats.reports.builds import BuildSorter
 from srgm_stream.settings.formats import FormatSettings
 from tests.support.reading import read, report
 from tests.support.reports import WRITERS
@@ -161,7 +161,7 @@ def test_ids_are_those_of_the_first_release(tmp_path):
 
 def test_what_the_first_release_stored_of_a_watched_folder_loads():
     stored = {"stage": "s", "tests": [1, 2], "paths": ["a.xml"], "started": 1.0, "ended": 2.0}
-    assert msgspec.convert(stored, Builds).tests == {1, 2}
+    assert msgspec.convert(stored, BuildSorter).tests == {1, 2}
 
 
 def test_a_build_is_named_by_its_folder_unless_the_user_names_it(tmp_path):

@@ -86,7 +86,7 @@ def full_name(group: str, name: str) -> str:
     return name if repeats_group else ".".join(filter(None, (group, name)))
 
 
-class Tally:
+class Results:
     """A format's reader tells it what the report says, in the report's order."""
 
     def __init__(self, format: str) -> None:

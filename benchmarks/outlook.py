@@ -75,7 +75,7 @@ def first_ready(times, target=1.0, period=None):
         block = (
             column[first : first + 100, None] for column in (rows.gaps, rows.counts, rows.widths)
         )
-        found = ((ends - gaps)[first : first + 100] + paths.advance(*block)[0][:, 0]).min()
+        found = ((ends - gaps)[first : first + 100] + paths.advance(*block)[:, 0]).min()
         if found < np.inf:
             break
     else:

@@ -84,7 +84,7 @@ class Engine:
     def online_since(self, hole: Hole) -> Online:
         """The online models as they would be if the campaign had begun at this hole."""
         timeline, wall = self.log.timeline, bool(self.log.summary.wall)
-        if not (first_row := timeline.rows_until(hole.at)) and hole.at <= 0:
+        if not (first_row := timeline.rows_before(hole.at, hole.number)) and hole.at <= 0:
             return self.online
         if self._since_hole is None or self._since_hole[:2] != (hole, first_row):
             clock = new_clock(self.settings, wall)

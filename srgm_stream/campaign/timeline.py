@@ -2,7 +2,7 @@
 
 import math
 import struct
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,13 @@ class Timeline:
         """How many rows lie at or before this reading of the clock."""
         self._settle()
         return bisect_right(self._view()["at"], at)
+
+    def rows_before(self, at: float, number: int) -> int:
+        """The same, less the rows at that very reading whose events came after this number."""
+        stop = self.rows_until(at)
+        rows = self._view()
+        start = bisect_left(rows["at"], at, hi=stop)
+        return bisect_right(rows["number"], number, start, stop)
 
     def with_ids(self) -> Rows:
         """The `id` and `content` of the rows that have an id."""

@@ -213,7 +213,7 @@ def _waits(futures: Futures, paths: Paths, quiet: float, rng: Generator) -> Floa
         if not len(rows := rows[waiting]):
             break
         block = slice(first, first + _BLOCK), rows
-        into_gaps, _ = paths.keep(waiting).advance(gaps[block], counts[block], widths[block])
+        into_gaps = paths.keep(waiting).advance(gaps[block], counts[block], widths[block])
         waits[rows] = (starts[block] + into_gaps).min(axis=0)
         waiting = (waits[rows] == np.inf) & (times[block][-1] < horizon)
     return np.where(waits < horizon, np.maximum(waits, 0), np.inf)

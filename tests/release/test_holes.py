@@ -102,3 +102,12 @@ def test_a_rejection_is_placed_by_its_text_or_its_key(record, key, expected):
     records = [*hours(9, campaign="a"), *hours(9, campaign="b"), record]
     results = [c.snapshot().readiness for c in fleet_after(records, key, release={"mtbf": "1h"})]
     assert [(each.verdict, len(each.warnings)) for each in results] == expected
+
+
+def test_the_failure_that_follows_a_hole_counts_against_what_came_after_it():
+    def verdict(first):
+        later = [{"type": first, "elapsed": "100h"}, {"type": "progress", "elapsed": "103.5h"}]
+        before = [{"type": "progress", "elapsed": "99h"}, BAD]
+        return judged([*before, *later], mtbf="1h").verdict
+
+    assert (verdict("progress"), verdict("failure")) == ("ready", "unknown")

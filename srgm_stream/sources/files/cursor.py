@@ -60,6 +60,7 @@ class Cursor:
         self._settings = settings
         self._examined = position.offset
         self._stamp: Stamp | None = None
+        self._first_head = b""
         self._sniffed_bytes = 0
         self._sample: Sample | None = None
 
@@ -127,6 +128,13 @@ class Cursor:
             head = position.head if position.offset else file.read(0, min(size, HEAD_BYTES))
             if inode != position.inode or size < position.offset or not file.resembles(position):
                 raise self._changed()
+            if not position.head:
+                # Nothing identifies an empty file, so lines may have been written, copied and
+                # truncated unseen. A scan finds such a copy by its time, and must come first.
+                seen, self._first_head = self._first_head, head
+                if head and not (seen and head.startswith(seen)):
+                    raise self._changed()
+                modified_ns = modified_ns if head else position.modified_ns
             if self._may_be_edited(size, modified_ns):
                 crc = file.crc(position.offset)
                 if not file.resembles(position):

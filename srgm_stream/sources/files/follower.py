@@ -101,7 +101,7 @@ class Follower:
         must_scan = self._is_scan_due(now) or self._listing.folders.changed(due)
         if must_scan or not self._measure(touched, now):
             self._scan(now)
-            if not self._measure(self._followed(), now) and self._has_new_documents():
+            if not self._measure(self._followed(), now):
                 self._scan(now)
                 self._measure(self._followed(), now)
             self._choose_open_files(now)
@@ -134,9 +134,6 @@ class Follower:
             return True
         many = 0 if self._undecided else len(self._cursors) + len(self._documents)
         return abs(now - self._scanned_at) >= relisting_seconds(many)
-
-    def _has_new_documents(self) -> bool:
-        return not self._documents.isdisjoint(self._families)
 
     def _followed(self) -> set[int]:
         return {rank for ranks in self._families.values() for rank in ranks}
@@ -212,8 +209,12 @@ class Follower:
             return False
         if position.path:
             return True
-        if position.missing_since is None and cursor.file and cursor.file.stat().st_nlink:
-            return False
+        if position.missing_since is None and cursor.file:
+            # Deleted before an empty successor came, it was not saved over, and is read to its end.
+            successor = self._listing.entry(position.home)
+            was_deleted = not cursor.position.path and successor and not successor.size
+            if was_deleted or cursor.file.stat().st_nlink:
+                return False
         return not any(
             entry.path.endswith(names.COMPRESSED) and entry.modified_ns >= position.modified_ns
             for entry in self._listing.namesakes(position.home)

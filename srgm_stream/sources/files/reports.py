@@ -115,10 +115,9 @@ class FollowedReports:
             if found:
                 self._describe(position, found)
             if found and (position.is_running or self._is_counted(before, position, found)):
-                position.report, position.results = (
-                    before.report,
-                    before.results or position.results,
-                )
+                position.report = before.report
+                if before.results or position.is_running:  # The first format stored none.
+                    position.results = before.results
                 position.stage, position.id = before.stage, before.id
                 position.counts, position.is_left_over = before.counts, before.is_left_over
                 adopted += [position] * (before.report != NOT_A_REPORT and not before.path)

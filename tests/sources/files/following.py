@@ -1,5 +1,6 @@
 """The daemon's file source, intake and store in one process, with a clock that needs no sleep."""
 
+import glob
 import os
 import time
 
@@ -103,7 +104,7 @@ class Following:
         return [
             str(path)
             for pattern in self.settings.files
-            for path in sorted(self.folder.glob(pattern.removeprefix(f"{self.folder}/") or "*"))
+            for path in sorted(glob.glob(pattern))  # noqa: PTH207 (it is absolute)
         ]
 
     def from_files(self, campaign="default", skip_invalid=False):

@@ -59,6 +59,8 @@ def test_files_that_only_grow_give_the_results_of_analyze_and_no_doubt(tmp_path,
         assert (followed.failures, followed.test_time) == (whole.failures, whole.test_time)
         if name != "overwritten reports":  # The daemon has seen builds that are there no longer.
             assert daemon.caveats() == []
-            assert (followed.stages, followed.faults) == (whole.stages, whole.faults)
+            assert followed.stages == whole.stages
+            # Faults that tie are listed by their last failure, and rigs may report out of turn.
+            assert set(followed.faults.top) == set(whole.faults.top)
         if "rigs" not in name and name != "overwritten reports":
             assert daemon.verdict() == whole.readiness.verdict

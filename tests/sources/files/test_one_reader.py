@@ -8,6 +8,8 @@ import sys
 import pytest
 
 from srgm_stream.sources.files import listing, watcher
+from srgm_stream.sources.files.cursor import Cursor
+from tests.sources.files.following import Following
 from tests.support.reading import report
 
 EVENTS = [{"interval": n + 1, "fault": f"Ошибка {n % 2}" if n else "café"} for n in range(4)]
@@ -215,3 +217,22 @@ def test_changes_among_many_files_are_found_at_once_or_in_their_turn(
         for _ in range(3 if has_inotify else 30):
             daemon.poll()
         assert daemon.totals()[0] == failures
+
+
+@pytest.mark.parametrize("refill", ["", '{"interval": 7}\n'])
+def test_an_empty_file_that_is_filled_copied_and_truncated_within_a_poll_loses_nothing(
+    tmp_path, monkeypatch, refill
+):
+    measure = Cursor.measure
+
+    def truncate_first(cursor, now):
+        monkeypatch.undo()
+        daemon.write("e.jsonl", refill)
+        return measure(cursor, now)
+
+    with Following(tmp_path / "files", "e.jsonl") as daemon:
+        daemon.write("e.jsonl", "").settle()
+        daemon.write("e.jsonl", '{"interval": 5}\n').write("e.jsonl.1", '{"interval": 5}\n')
+        monkeypatch.setattr(Cursor, "measure", truncate_first)
+        daemon.settle().now += 6
+        assert daemon.settle().totals() == ((2, 12) if refill else (1, 5))

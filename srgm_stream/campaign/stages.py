@@ -32,6 +32,8 @@ class Detail(msgspec.Struct):
     """What is known of a recent stage beyond its totals."""
 
     build: str | None = None
+    build_since: int = 0
+    """The number of the event with which that build took over from another. 0 if none did."""
     assumed_retries: int = 0
     cut_short: bool = False
     retracted: int = 0
@@ -185,6 +187,8 @@ class Stages(msgspec.Struct, dict=True):
 
 
 def _add_detail(detail: Detail, event: Event, number: int, id: int) -> None:
+    if event.build and detail.build and event.build != detail.build:
+        detail.build_since = number
     detail.build = event.build or detail.build
     detail.assumed_retries += event.assumed_retries
     detail.cut_short |= event.cut_short

@@ -65,7 +65,8 @@ def campaign_name(value: object) -> str | None:
 
 def _is_harmless(fields: dict[str, Any]) -> bool:
     outcomes = {outcome_of(fields.get(key)) for key in ("result", "status")} - {None}
-    if "failed" in outcomes or any(fields.get(key) for key in _SIGNS_OF_FAILURE):
+    signs = any(fields.get(key) for key in _SIGNS_OF_FAILURE) or fields.get("passed") is False
+    if "failed" in outcomes or signs:
         return False
     if (kind := fields.get("type")) is None:
         return bool(outcomes)

@@ -14,7 +14,7 @@ from scipy.special import gammainc
 from srgm_stream.campaign.what_if import WhatIf
 from srgm_stream.durations import format_duration
 from srgm_stream.phrases import counted
-from srgm_stream.release.checks import all_pass, rate_passes
+from srgm_stream.release.checks import all_pass, pass_rate, rate_passes
 from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.holes import WAIVER
 
@@ -60,6 +60,7 @@ def about_ready(facts: Facts) -> Iterator[str]:
             "Ready rests on taking repeated test names for retries, though they may be different "
             'tests that failed: set flaky under [formats] to "passed" or "failed" to say which.'
         )
+    yield from _borrowed_trials(facts)
     if target := facts.settings.mtbf_target():
         yield from _borrowed_record(facts, target)
         if not facts.settings.accept_incomplete_history and not _passes_side_by_side(facts):
@@ -67,6 +68,22 @@ def about_ready(facts: Facts) -> Iterator[str]:
                 "Ready rests on the order in which the rigs' events arrived, and would not hold "
                 f"if the rigs ran side by side: test on, send them in one stream, or {WAIVER}."
             )
+
+
+def _borrowed_trials(facts: Facts) -> Iterator[str]:
+    """A stage that is named for its suite adds up the trials of every build that ran it."""
+    stages, release = facts.summary.stages, facts.settings.release
+    if release.pass_rate is None or release.pass_window > 1:
+        return
+    for index in stages.judged():
+        detail = stages.details[index]
+        if detail.build_since:
+            own = replace(facts, after=max(facts.after, detail.build_since - 1))
+            if not pass_rate.up_to(own, index, release.pass_rate).passed:
+                yield (
+                    f"Stage {stages.names[index]} holds the trials of several builds, and those of "
+                    f"build {detail.build} alone do not show the target: give each build a stage."
+                )
 
 
 def _borrowed_record(facts: Facts, target: float) -> Iterator[str]:

@@ -31,6 +31,8 @@ def warnings(facts: Facts, subjects: set[Subject], ready: bool) -> Iterator[str]
         yield from _one_long_step(facts)
     yield from _left_out(facts)
     yield from _unjudged(facts, subjects)
+    if ready and "trials" in subjects:
+        yield from _other_stages_of_the_build(facts)
     if len(facts.summary.faults):
         yield from _known_faults(facts, ready)
     if len(facts.summary.rigs) > 1 and "rate" in subjects:
@@ -101,6 +103,26 @@ def _unjudged(facts: Facts, subjects: set[Subject]) -> Iterator[str]:
         )
     if (failures := facts.online.clock.failures) and not subjects & {"rate", "faults"}:
         yield f"No check judges the {counted(failures, 'failure')} outside the trials: set mtbf."
+
+
+def _other_stages_of_the_build(facts: Facts) -> Iterator[str]:
+    """The latest stage decides, though a build's stages may be different suites."""
+    stages, release = facts.summary.stages, facts.settings.release
+    judged = stages.judged()
+    if (build := stages.details[judged[0]].build) is None:
+        return
+    for index, detail in reversed(stages.details.items()):
+        if detail.build != build or index in judged or index > judged[0] - release.pass_window:
+            continue
+        passed, failed = stages.results(index)
+        too_many = release.max_failing_tests is not None and failed > release.max_failing_tests
+        if too_many or passed < (release.pass_rate or 0.0) * (passed + failed):
+            yield (
+                f"Stage {stages.names[index]} of build {build} failed {failed:,} of "
+                f"{counted(passed + failed, 'trial')}, and only the latest stage is judged: "
+                "if they are different suites, send them as one stage."
+            )
+            return
 
 
 def _known_faults(facts: Facts, ready: bool) -> Iterator[str]:

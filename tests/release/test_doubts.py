@@ -3,7 +3,7 @@ import random
 import pytest
 
 from srgm_stream.events import Caveat
-from tests.support.campaigns import hours, judged, quiet
+from tests.support.campaigns import hours, judged, quiet, trials
 
 OWN_CLOCKS, WAIVED = {"rig_clocks": True}, {"accept_incomplete_history": True}
 
@@ -88,3 +88,20 @@ def test_a_build_whose_own_failures_refute_the_target_does_not_keep_its_predeces
     assert "Build 2 has 4 failures" in judged(after(4), mtbf="1h").doubts[0]
     assert judged([*after(4), *hours(2, build=2)], mtbf="1h").verdict == "ready"
     assert judged(after(2), mtbf="1h").verdict == "ready"
+
+
+def test_a_stage_named_for_its_suite_does_not_lend_a_build_the_trials_of_another():
+    def after(passed, failed):
+        events = [trials("unit", 1000, 0, build=12), trials("unit", passed, failed, build=13)]
+        return judged(events, pass_rate=0.9)
+
+    assert "those of build 13 alone" in after(5, 5).doubts[0]
+    # 29 passes are the fewest that show 90% at 95% confidence.
+    assert (after(28, 0).verdict, after(29, 0).verdict) == ("unknown", "ready")
+
+
+def test_a_first_stage_that_skipped_most_of_its_tests_is_a_doubt_until_that_is_usual():
+    first, second = (trials(stage, 40, 0, skipped=960) for stage in ("b1", "b2"))
+    assert "ran 40 of its 1,000 tests" in judged([first], pass_rate=0.9).doubts[0]
+    assert judged([first, second], pass_rate=0.9).verdict == "ready"
+    assert judged([first | {"skipped": 40}], pass_rate=0.9).verdict == "ready"

@@ -111,3 +111,8 @@ def test_the_failure_that_follows_a_hole_counts_against_what_came_after_it():
         return judged([*before, *later], mtbf="1h").verdict
 
     assert (verdict("progress"), verdict("failure")) == ("ready", "unknown")
+
+
+def test_a_rejected_progress_that_says_it_did_not_pass_leaves_a_hole():
+    assert judged([*hours(30), quiet("1h", passed=False)], mtbf="1h").holes
+    assert not judged([*hours(30), quiet("1h", passed=True)], mtbf="1h").holes

@@ -70,7 +70,7 @@ def _as_rows(records: Iterable[Fields | None]) -> tuple[Row, list[Row]]:
 
     def row(number: int, fields: Fields | None) -> Row:
         if fields is None:
-            return Row(number, ["?"], "is not a JSON object of at most 1 MiB")
+            return Row(number, ["?"], "is not a valid JSON object, in UTF-8 and of at most 1 MiB")
         cells = {columns.setdefault(name, len(columns)): cell for name, cell in _cells(fields)}
         if len(columns) > _MAX_KEYS:
             raise EventError("too_large", f"its records have over {_MAX_KEYS:,} different keys")

@@ -191,6 +191,8 @@ class Table:
         if result or row.problem:
             return result in UNFINISHED
         cells = {c.name: text_of(row.cell(c.index)).lower() for c in self.columns}
+        if cells.get("conclusion") == "":
+            return True
         state = cells.get("status") or cells.get("state")
         return state in (*UNFINISHED, "pending", "waiting") or cells.get("building") == "true"
 

@@ -17,10 +17,11 @@ from srgm_stream.release.readiness import Check
 def check(facts: Facts) -> Check | None:
     if (target := facts.settings.release.pass_rate) is None:
         return None
-    return on_judged_stages(facts, target, lambda index: _up_to(facts, index, target))
+    return on_judged_stages(facts, target, lambda index: up_to(facts, index, target))
 
 
-def _up_to(facts: Facts, index: int, target: float) -> Check:
+def up_to(facts: Facts, index: int, target: float) -> Check:
+    """On the stage with this index, and those before it within `pass_window`."""
     release, stage = facts.settings.release, facts.summary.stages.names[index]
     pooled = range(index + 1)[-release.pass_window :]
     passed, failed = map(sum, zip(*(results(facts, each) for each in pooled), strict=True))

@@ -36,7 +36,15 @@ def _in_stage(facts: Facts, index: int) -> Check | None:
         for n in range(index, max(index - _USUAL_STAGES, 0) - 1, -1)
     )
     if not earlier or not (usual := median(earlier)):
-        return None
+        # Nothing shows yet that it is usual for this suite to skip so many.
+        listed = ran + stages.skipped[index]
+        if not ran or ran >= target * listed:
+            return None
+        reason = (
+            f"Stage {stage} ran {ran:,} of its {listed:,} tests, and skipped the rest: "
+            "run them, or lower min_suite_share if that is usual."
+        )
+        return Check(None, ran / listed, ran / listed, target, reason)
     reason = (
         f"Stage {stage} ran {counted(ran, 'trial')}, {ran / usual:.0%} of the usual {usual:,.0f}"
     )

@@ -121,3 +121,8 @@ def test_a_first_page_alone_is_warned_of(tmp_path):
 def test_an_event_that_holds_a_list_stays_an_event(tmp_path):
     content = json.dumps({"runs": [{"created": FIRST}, {"created": SECOND}], "interval": 5})
     assert read(tmp_path / "a.json", content).values("interval") == [5]
+
+
+def test_a_run_with_no_conclusion_yet_is_left_out_though_its_status_is_not_listed(tmp_path):
+    runs = [{"sha": "a", "conclusion": "success"}, {"sha": "b", "conclusion": ""}]
+    assert read(tmp_path / "runs.json", json.dumps(runs)).values("stage") == ["a"]

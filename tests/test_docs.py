@@ -1,9 +1,10 @@
 """The manual's examples run, its links lead somewhere, and its references match the code.
 
 A page's blocks run in order in an empty folder. A comment `<!-- saved as NAME -->` above a block
-writes it to that file first. Below `<!-- with a daemon -->`, a block finds one that accepts events
-at $SRGM_URL, which also stands in for http://127.0.0.1:9464, with the page's `srgm.toml`. Every
-command must exit 0, or with the code that a comment on its line states, as in `# exit 1`.
+writes it to that file before any runs. Below `<!-- with a daemon -->`, a block finds one that
+accepts events at $SRGM_URL, which also stands in for http://127.0.0.1:9464, with the page's
+`srgm.toml`. Every command must exit 0, or with the code that a comment on its line states, as in
+`# exit 1`.
 """
 
 import os
@@ -90,9 +91,11 @@ def test_the_examples_run(page, tmp_path):
         [f"{tmp_path}/bin", str(Path(sys.executable).parent), os.environ["PATH"]]
     )
     env = environment(PATH=path, BUILD_NUMBER="12")
-    for name, with_daemon, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    for name, _, _, text in blocks:
         if name:
             (tmp_path / name).write_text(text, encoding="utf-8")
+    for _, with_daemon, language, text in blocks:
         if language == "toml":
             (tmp_path / "block.toml").write_text(text, encoding="utf-8")
             load_settings(tmp_path / "block.toml")

@@ -23,12 +23,13 @@ def current_mtbf(facts: Facts) -> tuple[float | None, float]:
 
 
 def judge(
-    facts: Facts, target_mtbf: float, subject: str, target: str, estimate: str | None
+    facts: Facts, target_mtbf: float, subject: str, in_words: Callable[[float], str]
 ) -> tuple[bool, str]:
     """Whether the MTBF is shown to meet `target_mtbf`, and the sentence that says by which rule.
 
-    `subject`, `target` and `estimate` are in the check's own terms, such as "MTBF" and "8 h".
+    `subject` is what the check calls it, and `in_words` gives an MTBF in the check's own terms.
     """
+    target = in_words(target_mtbf)
     applied = _rule(facts.settings, target_mtbf)
     standing = facts.online.steady.standing(applied, facts.online.clock.quiet)
     name = f"the {'strict' if applied.strict else 'steady'} rule"
@@ -45,9 +46,9 @@ def judge(
         evidence = math.floor(10 * math.exp(standing.log_evidence or 0.0)) / 10
         needed = 1 / (1 - applied.confidence)
         lack = f"the evidence for it is {evidence:,.1f} to 1, and {name} needs {needed:,.4g} to 1"
-    mtbf = facts.online.rate.mtbf(facts.online.clock.quiet)
-    if estimate and mtbf and mtbf < target_mtbf and standing.chance < 0.5:
-        claim = f"{subject} is about {estimate}, which does not meet"
+    mtbf = facts.online.forecast.mtbf(facts.online.clock.quiet)  # The one that pages show.
+    if mtbf and mtbf < target_mtbf and standing.chance < 0.5:
+        claim = f"{subject} is about {in_words(mtbf)}, which does not meet"
     else:
         claim = f"{subject} is not yet shown to meet"
     return False, f"{claim} the target of {target}: {lack} for {confidence}."

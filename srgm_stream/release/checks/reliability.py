@@ -19,6 +19,7 @@ def check(facts: Facts) -> Check | None:
     value = math.exp(-mission / mtbf) if mtbf else None
     bound = math.exp(-mission / mtbf_lower) if mtbf_lower else 0.0
     subject = f"Reliability over {format_duration(mission)}"
-    estimate = None if value is None else share(value)
-    passed, reason = judge(facts, target_mtbf, subject, share(target), estimate)
+    passed, reason = judge(
+        facts, target_mtbf, subject, lambda each: share(math.exp(-mission / each))
+    )
     return Check(passed, value, bound, target, reason)

@@ -30,8 +30,8 @@ def readiness(events, **release):
         (
             [{"interval": "15min"}] * 40,
             False,
-            "MTBF is about 15.5 min, which does not meet the target of 1 h: the chance that it does "
-            "is 0.2%, and the steady rule needs 98.4% for 95% confidence.",
+            "MTBF is about 15.5 min, which does not meet the target of 1 h: the chance that it "
+            "does is 0.2%, and the steady rule needs 98.4% for 95% confidence.",
         ),
         (
             [quiet("4h")],

@@ -124,6 +124,7 @@ class _Matcher:
             for rank in ranks:
                 with self._deciding(home):
                     self._find_by_content(rank)
+                    self._find_hidden_truncation(rank)
         self._add_unknown_files()
         self._undo_families_that_moved()
         self._rank_new_files()
@@ -210,11 +211,10 @@ class _Matcher:
         has_content = (
             position.head or (entry and entry.size) or (open_file and open_file.stat().st_size)
         )
-        if entry and entry.path == position.home and position.role == "current":
-            self._find_hidden_truncation(rank, entry)
-        elif entry and not (position.role == "current" and names.is_scratch(entry.path)):
+        is_backup = entry and entry.path != position.home and names.is_scratch(entry.path)
+        if entry and not (position.role == "current" and is_backup):
             return
-        elif (
+        if (
             entry is None
             and open_file
             and open_file.stat().st_nlink
@@ -233,10 +233,17 @@ class _Matcher:
         else:
             self._note_missing(rank)
 
-    def _find_hidden_truncation(self, rank: int, entry: Entry) -> None:
+    def _find_hidden_truncation(self, rank: int) -> None:
         """A file may be copied, emptied and refilled with the same first lines: the copy tells."""
-        position = self._before[rank]
-        for copy in self._possible_copies(rank, self._listing.rotations(position.home)):
+        position, entry = self._before[rank], self._found.get(rank)
+        if entry is None or rank not in self._after or position.role != "current":
+            return
+        rotations = self._listing.rotations(position.home)
+        if entry.path != position.home:
+            # One that was empty resembles any file, even after it has been rotated in its turn.
+            is_unidentified = not position.head and entry in rotations
+            rotations = rotations[: rotations.index(entry)] if is_unidentified else []
+        for copy in self._possible_copies(rank, rotations):
             fresh = position.head or copy.modified_ns >= position.modified_ns
             if fresh and self._is_rotation(copy, position.home):
                 with suppress(PermissionError):
@@ -302,11 +309,9 @@ class _Matcher:
 
     def _take_over(self, rank: int, entry: Entry) -> bool:
         """Go on in another file, if it has all that the position's file is known to have had."""
-        position, open_file = self._before[rank], self._open_files.get(rank)
+        position, deleted = self._before[rank], self._deleted_file(rank)
         with entry.open() as file:
-            if not file.continues(position):
-                return False
-            if open_file and not open_file.stat().st_nlink and not file.starts_with(open_file):
+            if not file.continues(position) or (deleted and not file.starts_with(deleted)):
                 return False
             self._after.pop(self._owners.get((entry.device, entry.inode)) or 0, None)
             self._claim(rank, entry, file.generation())
@@ -314,6 +319,12 @@ class _Matcher:
                 self._after[rank], size=min(position.size, file.stat().st_size)
             )
             return True
+
+    def _deleted_file(self, rank: int) -> File | None:
+        """The position's file, if it is open, has no name or successor, and was not truncated."""
+        file = None if rank in self._found else self._open_files.get(rank)
+        is_deleted = file and not file.stat().st_nlink and file.resembles(self._before[rank])
+        return file if is_deleted else None
 
     def _claim(self, rank: int, entry: Entry, generation: int | None = None) -> None:
         if previous := self._found.get(rank):

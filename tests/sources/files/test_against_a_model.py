@@ -1,9 +1,11 @@
 """Random writes, rotations, crashes and restarts, against the plain list of what was written."""
 
+import itertools
 import shutil
 import tempfile
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -17,11 +19,9 @@ class FollowedFile(RuleBasedStateMachine):
     @initialize(
         pattern=st.sampled_from(["events.jsonl", "events*"]),
         most_bytes=st.sampled_from([7, 700, 1 << 20]),
-        copies=st.booleans(),
     )
-    def start(self, pattern, most_bytes, copies):
+    def start(self, pattern, most_bytes):
         self.rig = Rig(Path(tempfile.mkdtemp()), pattern, most_bytes=most_bytes)
-        self.copies = copies
         self.written = []
         self.rest_of_line = b""
         self.copied = False
@@ -41,7 +41,7 @@ class FollowedFile(RuleBasedStateMachine):
         self.rig.write_bytes(self.rest_of_line if newline else self.rest_of_line[:-1])
         self.rest_of_line = b""
 
-    @precondition(lambda self: not self.copies)
+    @precondition(lambda self: not self.copied)
     @rule(newline=st.booleans(), look=st.booleans())
     def rename_and_create(self, newline, look):
         self.end_line(newline)
@@ -51,7 +51,6 @@ class FollowedFile(RuleBasedStateMachine):
             self.rig.poll()
         self.rig.write("")
 
-    @precondition(lambda self: self.copies)
     @rule()
     def copy_or_truncate(self):
         if self.copied:
@@ -62,7 +61,7 @@ class FollowedFile(RuleBasedStateMachine):
             self.rig.copy("events.jsonl", "events.jsonl.1")
         self.copied = not self.copied
 
-    @precondition(lambda self: not self.copies)
+    @precondition(lambda self: not self.copied)
     @rule()
     def replace_atomically(self):
         self.rig.copy("events.jsonl", "events.jsonl.tmp")
@@ -105,3 +104,29 @@ class FollowedFile(RuleBasedStateMachine):
 
 TestFollowedFile = FollowedFile.TestCase
 TestFollowedFile.settings = settings(max_examples=150, stateful_step_count=40)
+
+
+@pytest.mark.parametrize("pattern", ["events.jsonl", "events*"])
+@pytest.mark.parametrize("seen", ["", "first"])
+def test_any_four_steps_between_two_polls_keep_every_line_once_and_in_order(
+    tmp_path, pattern, seen
+):
+    for steps in itertools.product(["write", "copy", "rename", "save"], repeat=4):
+        (folder := tmp_path / "-".join(steps)).mkdir()
+        rig, written = Rig(folder, pattern), seen.split()
+        rig.write(seen)
+        rig.drain()
+        for step in (*steps, "write"):
+            if step == "write":
+                written.append(f"line-{len(written)}")
+                rig.write(written[-1])
+            elif step == "copy":
+                rig.copy_and_truncate()
+            elif step == "rename":
+                rig.rotate()
+            else:
+                rig.copy("events.jsonl", "events.jsonl.tmp")
+                rig.rename("events.jsonl.tmp", "events.jsonl")
+        delivered = rig.wait(61).split()
+        rig.stop()
+        assert (delivered, rig.caveats) == (written, []), steps

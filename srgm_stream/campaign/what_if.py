@@ -22,14 +22,15 @@ class WhatIf:
         self.steps: Floats = np.diff(clock.advance(self.rows)[0], prepend=before)
         """The test time that each row adds."""
 
-    def replay(self, rows: Rows, steps: Floats) -> Online:
-        """The models after these rows in place of the real ones."""
-        was = self._savepoint.clock
+    def replay(self, rows: Rows, steps: Floats, afresh: bool = False) -> Online:
+        """The models after these rows in place of the real ones, or `afresh`, of all there are."""
+        was = Clock() if afresh else self._savepoint.clock
         clock = Clock(
             test_time=was.test_time, last_failure_time=was.last_failure_time, failures=was.failures
         )
-        online = Online(self._settings)
-        online.restore([replace(self._savepoint, clock=clock)])
+        online = Online(self._settings, clock)
+        if not afresh:
+            online.restore([replace(self._savepoint, clock=clock)])
         rows = rows.copy()
         rows["at"] = was.test_time + steps.cumsum()
         rows["kind"][rows["kind"] >= IDLE] = TICK

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self, TypeVar
 
 import msgspec
 
-from srgm_stream.errors import EventError
+from srgm_stream.errors import EventError, InputError
 from srgm_stream.events import DEFAULT_CAMPAIGN, TIMELESS, Caveat, Event, decode_event
 from srgm_stream.events.fields import as_timestamp
 from srgm_stream.formats.records import Record
@@ -208,10 +208,12 @@ def merge_files(
     later: list[Iterable[Record]] = []
     for file in map(iter, files):
         head = list(islice(file, SAMPLED_EVENTS))
-        sample, records = Sample.of(map(event, head)), chain(head, file)
+        events = list(map(event, head))
+        sample = Sample.of(events)
         if not sample.rigs and not rigged:
-            yield from records
+            yield from chain(head, file)
             continue
+        records = chain(_with_owner(head, events), file)
         held = records if len(rigged) + len(later) < _MOST_OPEN_FILES else list(records)
         if sample.rigs:
             rigged.append((sample, held))
@@ -230,6 +232,19 @@ def merge_files(
     if record:
         yield from (msgspec.structs.replace(record, data=hole) for hole in merger.holes())
     yield from chain(*later)
+
+
+def _with_owner(head: list[Record], events: list[Event | None]) -> Iterator[Record]:
+    """Give a file's first unreadable records to its only campaign.
+
+    Their hole would otherwise wait for the file's first event, behind other rigs' test time.
+    """
+    owners = {event.campaign for event in events if event}
+    for record in head:
+        if isinstance(record.data, InputError) and not record.campaign and len(owners) == 1:
+            yield msgspec.structs.replace(record, campaign=min(owners))
+        else:
+            yield record
 
 
 def _moment(event: Event) -> float | None:

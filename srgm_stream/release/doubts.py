@@ -122,6 +122,14 @@ def _passes_side_by_side(facts: Facts) -> bool:
     totals = np.empty(len(rigs))
     totals[by_rig] = engine.tally.rigs["test_time"][rigs[by_rig]] - (at_rigs_end - so_far)
     order = totals.round(6).argsort(kind="stable")
-    if (np.diff(order) == 1).all():
+    rows, steps, totals = what_if.rows[order], steps[order], totals[order]
+    if not (np.diff(order) == 1).all() and not rate_passes(facts, what_if.replay(rows, steps)):
+        return False
+    hole = summary.caveats.latest_hole() if summary.caveats.side_by_side else None
+    if hole is None or not (earlier := rows["number"] <= hole.number).any():
         return True
-    return rate_passes(facts, what_if.replay(what_if.rows[order], steps[order]))
+    # The hole may be that of the rig which had come furthest.
+    beyond = totals - totals[earlier].max()
+    later = (beyond > 0) | ((beyond == 0) & ~earlier)
+    since = what_if.replay(rows[later], np.minimum(steps, beyond)[later], afresh=True)
+    return rate_passes(facts, since)

@@ -73,6 +73,14 @@ def test_a_healthy_rig_read_last_is_no_quiet_spell(settings, caveats):
     assert judged(longer, settings, mtbf="2.2h").verdict == "ready"
 
 
+def test_a_rig_that_lags_does_not_outgrow_the_hole_of_one_that_is_ahead():
+    before = [Caveat("side_by_side"), *hours(60, rig="a"), Caveat("hole", "A line was lost.")]
+    assert "side by side" in judged([*before, *hours(60, rig="b")], mtbf="2h").doubts[0]
+    # Six hours are three times the target.
+    assert judged([*before, *hours(65, rig="b")], mtbf="2h").verdict == "unknown"
+    assert judged([*before, *hours(66, rig="b")], mtbf="2h").verdict == "ready"
+
+
 def test_a_sources_doubt_stands_until_it_is_withdrawn():
     events = [quiet("9h"), Caveat("doubt", "A row was edited.", key="row"), quiet("99h")]
     assert judged(events, mtbf="1h").cause == "A row was edited."

@@ -35,6 +35,8 @@ def as_utf8(head: bytes, chunks: Iterable[bytes], encoding: str | None) -> Itera
     try:
         for chunk in chunks:
             yield decoder.decode(chunk).encode(errors="replace")
+        if name.startswith("utf-16") and decoder.getstate()[0] in (b"\n", b"\r"):
+            return  # Its writer is halfway through ending the line.
         yield decoder.decode(b"", final=True).encode(errors="replace")
     except UnicodeError as error:
         raise InputError(f"cannot be read as {name} ({error}): check --encoding") from None

@@ -184,8 +184,15 @@ class Cursor:
         """The rigs that the file's first lines name."""
         if self._sample is None:
             with self._opened() as file:
-                self._sample = self.format.sample(file.read(0, SNIFFED_BYTES))
+                self._sample = Sample.of(self.format.first_events(file.read(0, SNIFFED_BYTES)))
         return self._sample
+
+    def campaigns_with_intervals(self) -> set[str]:
+        """To judge by the head that its position keeps, as the file may be gone."""
+        position = self.position
+        format = LineFormat(position.head, position.name, self._settings, begun=True)
+        events = format.first_events(position.head)
+        return {event.campaign for event in events if event and event.interval is not None}
 
     def read(self, most_bytes: int, most_lines: int, finish: bool = False) -> Batch:
         """About so much. With `finish`, the end of the file ends its last line."""

@@ -198,7 +198,7 @@ class Follower:
             cursor.close()  # The error may be a stale handle, which never recovers.
         if batch := cursor.move(position, now):
             self._batches.append(batch)
-        if was_replaced and position.offset:
+        if was_replaced:
             self._replaced.add(cursor)
         is_there = position.missing_since is None and position.stream in self._first_start_ns
         return position.followed and is_there
@@ -222,16 +222,32 @@ class Follower:
 
     def _end_replaced(self, cursor: Cursor) -> None:
         """Its last lines may be lost, and its successor may repeat the others."""
-        if cursor in self._replaced:
-            self._replaced.remove(cursor)
-            position = cursor.position
-            cause = (
-                f"{PurePath(position.name).name} was truncated or replaced after its line "
-                f"{position.bookmark.line:,}, and is read again from its start. Rotate files by "
-                "renaming them, and correct an event by appending a retract."
-            )
-            log.warning("%s", cause)
-            self._batches.append(cursor.caveat(Caveat("hole", cause)))
+        position, was_replaced = cursor.position, cursor in self._replaced
+        self._replaced.discard(cursor)
+        if not was_replaced or not position.offset:
+            return
+        name = PurePath(position.name).name
+        cause = (
+            f"{name} was truncated or replaced after its line {position.bookmark.line:,}, and is "
+            "read again from its start. Rotate files by renaming them, and correct an event by "
+            "appending a retract."
+        )
+        log.warning("%s", cause)
+        self._batches.append(cursor.caveat(Caveat("hole", cause)))
+        # The hole is not enough where it would leave other files' failures behind it.
+        cause = (
+            f"{name} was truncated or replaced, so its intervals may count twice against the "
+            "failures in other files: read them all afresh into a new state folder, or set "
+            "accept_incomplete_history."
+        )
+        for campaign in sorted(self._shared_campaigns(cursor)):
+            self._batches.append(cursor.caveat(Caveat("doubt", cause, campaign)))
+
+    def _shared_campaigns(self, cursor: Cursor) -> set[str]:
+        """Those to which this file and one at another path both add intervals."""
+        own, home = cursor.campaigns_with_intervals(), cursor.position.home
+        others = (c for c in self._cursors.values() if own and c.position.home != home)
+        return {name for other in others for name in own & other.campaigns_with_intervals()}
 
     def _measure(self, ranks: Iterable[int], now: float) -> bool:
         """Whether these files are still where the last scan left them."""

@@ -13,7 +13,7 @@ from srgm_stream.events import Event, EventData
 from srgm_stream.formats.detection import holds_lines, text_head
 from srgm_stream.formats.opening import GZIP_MAGIC
 from srgm_stream.formats.records import Origin
-from srgm_stream.formats.rigs import Sample, event_of
+from srgm_stream.formats.rigs import event_of
 from srgm_stream.formats.text.encodings import CodePage, encoding_of, ends_lines_with_cr
 from srgm_stream.formats.text.lines import Bookmark, Lines, LineSplitter
 from srgm_stream.formats.text.rules import translator
@@ -130,9 +130,9 @@ class LineFormat:
             for event in filter(None, self.events(lines))
         )
 
-    def sample(self, head: bytes) -> Sample:
-        """The rigs that the first lines name."""
-        return Sample.of(self.events(self._first_lines(head)))
+    def first_events(self, head: bytes) -> Iterator[Event | None]:
+        """A preview of the events in a file's first bytes."""
+        return self.events(self._first_lines(head))
 
     def _first_lines(self, head: bytes) -> Lines:
         splitter = self.splitter(Bookmark())

@@ -58,6 +58,8 @@ class FollowedTable:
         self._rows = CountedRows(stored[f"{key}\n{n}"] for n in range(self.position.blocks))
         self._campaigns = self._rows.campaigns()
         self._last_ids: dict[str, str] = {}
+        self._rejected_row = 0
+        """The number of the last one, when the table was last read whole."""
 
     @property
     def has_counted(self) -> bool:
@@ -139,7 +141,11 @@ class FollowedTable:
         if removed or position.hours_counted:
             self.reader.forget()
 
-        caveats = self._doubts(changes, removed, table, events) + self._holes(errors)
+        caveats = self._doubts(changes, removed, table, events)
+        self._rejected_row = max((e.place.number for e in errors if e.place.unit), default=0)
+        if self._rejected_row:
+            is_ordered = not (hours or content.hours) and _is_in_row_order(events, errors)
+            caveats += self._rejections(errors, is_ordered)
         if uncovered:
             cause = "some bugs are later than all the test hours. Add the hours of their periods"
             caveats += self._caveats("doubt", "uncovered", cause, uncovered)
@@ -226,15 +232,15 @@ class FollowedTable:
                 doubts += self._caveats("doubt", "severity", cause, [row.campaign])
         return doubts
 
-    def _holes(self, errors: list[Record]) -> list[Caveat]:
-        if not (rows := [error for error in errors if error.place.unit]):
-            return []
+    def _rejections(self, errors: list[Record], is_ordered: bool) -> list[Caveat]:
+        """No later testing outgrows a rejected row unless the rows' order is their time."""
+        rows = [error for error in errors if error.place.unit]
         last = max(rows, key=lambda row: row.place.number)
         others = f" (as {'is' if len(rows) == 2 else 'are'} {len(rows) - 1:,} more)" * (
             len(rows) > 1
         )
         cause = f"{_row(last)} is rejected{others}, and may be a failure. Mend it"
-        return self._caveats("hole", "rejected", cause, self._campaigns)
+        return self._caveats("hole" if is_ordered else "doubt", "rejected", cause, self._campaigns)
 
     def _unreported(self, errors: list[Record]) -> list[Record]:
         reported = set(self.position.errors)
@@ -253,12 +259,13 @@ class FollowedTable:
         return digest(self._name, topic)
 
     def _with_caveats(self, new: list[Record], wanted: list[Caveat]) -> list[Record]:
-        """Caveats follow the events, but for a hole among rows whose order is their time."""
+        """Caveats follow the events, but for a hole, which goes where its row is."""
         sent = caveats_to_send(self.position.caveats, wanted)
         self.position.caveats = list({(c.kind, c.campaign, c.key): c for c in wanted}.values())
         holes = [self._record(c) for c in sent if c.kind == "hole" and c.cause]
         others = [self._record(c) for c in sent if c.kind != "hole" or not c.cause]
-        end = _after_last_error(new) if holes else 0
+        earlier = (i for i, r in enumerate(new, 1) if r.place.number <= self._rejected_row)
+        end = max(earlier, default=0) if holes else 0
         return new[:end] + holes + new[end:] + others
 
     def _record(self, data: Caveat | dict[str, str], campaign: str | None = None) -> Record:
@@ -287,14 +294,11 @@ def _on_hours(records: list[Record], hours: Sequence[Record]) -> tuple[list[Reco
     return [record for record in joined if record.place not in beyond], set(beyond.values())
 
 
-def _after_last_error(records: list[Record]) -> int:
-    """The index at which the last rejected row belongs, if that is known, and else the end."""
-    errors = [r.place.number for r in records if isinstance(r.data, InputError)]
-    events = [fields for record in records if (fields := fields_of(record.data))]
-    in_row_order = all(e.keys() & {"interval", "elapsed", "stage"} for e in events)
-    if not errors or not in_row_order or len({record.place.name for record in records}) > 1:
-        return len(records)
-    return 1 + max(i for i, record in enumerate(records) if record.place.number <= max(errors))
+def _is_in_row_order(events: list[Record], errors: list[Record]) -> bool:
+    """Whether there is one sheet, and its rows come in the order of the testing."""
+    keys = ((fields_of(event.data) or {}).keys() for event in events)
+    is_one_sheet = len({record.place.name for record in (*events, *errors)}) == 1
+    return is_one_sheet and all(each & {"interval", "elapsed", "stage"} for each in keys)
 
 
 def _row(record: Record) -> str:

@@ -39,13 +39,44 @@ def play(folder, name, seed, steps=12):
                 # A rejected record stops `gate`. For a daemon it is a hole, as with --skip-invalid.
                 judged = daemon.from_files(skip_invalid=True)
                 assert judged, f"{name}, seed {seed}, {history.steps}"
-                assert judged.readiness.verdict == "ready", f"{name}, seed {seed}, {history.steps}"
+                agrees = judged.readiness.verdict == "ready" or lacks_builds(judged, daemon)
+                assert agrees, f"{name}, seed {seed}, {history.steps}"
     return ready
+
+
+def lacks_builds(judged, daemon):
+    """Whether `gate` finds decay and no more, in a folder that has lost some earlier reports.
+
+    That is the one stated exception: pruning a folder must not cost the daemon its verdict.
+    """
+    readiness = judged.readiness
+    is_decay_alone = all(each.passed for each in readiness.checks.values()) and not readiness.doubts
+    has_lost = daemon.settings.files[0].endswith("reports") and (
+        judged.stages != daemon.snapshot().stages
+    )
+    return judged.trend.decay and is_decay_alone and has_lost
 
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_no_change_to_files_makes_a_daemon_alone_ready(tmp_path, name):
     assert sum(play(tmp_path / str(seed), name, seed) for seed in range(5)) > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        pytest.param("totals", 101, id="a rejected row that was reported before"),
+        pytest.param("json lines", 117, id="a file replaced before its lines were read"),
+        pytest.param("json lines in utf-16", 107, id="half of a newline"),
+        pytest.param("bugs and hours", 106, id="a rejected row among dated ones"),
+        pytest.param("rigs' lines", 103, id="one rig's file replaced"),
+        pytest.param("rigs' lines", 125, id="a hole in the rig that is ahead"),
+        pytest.param("rigs' tables", 138, id="a rig's first row rejected"),
+        pytest.param("go test", 132, id="a pruned folder"),
+    ],
+)
+def test_rare_histories_do_not_make_a_daemon_alone_ready(tmp_path, name, seed):
+    play(tmp_path / "files", name, seed)
 
 
 @pytest.mark.parametrize("name", FORMATS)

@@ -83,7 +83,7 @@ class _Detections:
             middle = (low + high) / 2
             below = self.score(np.exp(middle)) > remaining
             low, high = np.where(below, middle, low), np.where(below, high, middle)
-        growth = np.exp(middle)
+        growth: Floats = np.exp(middle)
         ways: Floats = -betaln(remaining + 1, self.found)
         return ways + self.log_likelihood(growth) - growth * remaining
 

@@ -53,7 +53,8 @@ class _Likelihood:
         """The Hessian of `loss`."""
         nudges = 1e-5 * np.eye(len(point))
         rows = np.array([self.loss(point + h)[1] - self.loss(point - h)[1] for h in nudges]) / 2e-5
-        return (rows + rows.T) / 2
+        symmetric: Floats = (rows + rows.T) / 2
+        return symmetric
 
     def maximum(self) -> Floats:
         """The likelihood can have several peaks, so shallow and deep testing are both tried."""

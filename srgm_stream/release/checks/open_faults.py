@@ -13,7 +13,7 @@ def check(facts: Facts) -> Check | None:
     clock, summary, faults = facts.online.clock, facts.summary, facts.engine.fault_states()
     if not (clock.test_time or clock.failures or summary.stages.names):
         return Check(None, None, None, target, "No testing has been reported.")
-    numbers = np.concatenate((faults.unfixed(), faults.untested))
+    numbers = np.concatenate((faults.unfixed(), faults.untested), dtype=np.intp)
     worst = numbers[np.argsort(-faults.failures[numbers], kind="stable")[:4]].tolist()
     count, names = len(numbers), [summary.faults[number] for number in worst]
     reason = f"{counted(count, 'fault')} {'is' if count == 1 else 'are'} open"

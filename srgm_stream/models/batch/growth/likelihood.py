@@ -69,7 +69,8 @@ class Likelihood:
 
         def penalised(points: Floats) -> Floats:
             value, log_hazard = self.evaluate(points)
-            return value - 0.01 * np.maximum(_PENALTY_FROM - log_hazard, 0) ** 3
+            excess: Floats = np.maximum(_PENALTY_FROM - log_hazard, 0)
+            return value - 0.01 * excess**3
 
         bounds = self._bounds.copy()
         point, value = maximise(penalised, self.family.starts(self.sample.moments()), bounds)

@@ -81,7 +81,7 @@ def maximise(
     starts = np.minimum(np.maximum(starts, bounds[0]), bounds[1])
     size = starts.shape[1]
     chosen = np.fmax(objective(starts), -np.inf).argmax() if len(starts) > 1 else 0
-    lower, upper, point = ((*row, 0.0)[:2] for row in (*bounds.tolist(), starts[chosen].tolist()))
+    lower, upper, point = map(_pair, (bounds[0], bounds[1], starts[chosen]))
     trial, axis, spans = point, (1.0, 0.0), (_PROBE / 10, _PROBE / 10)
     best, radius, stride = -math.inf, 1.0, 0.0
 
@@ -112,7 +112,7 @@ def maximise(
 
 def curvature(objective: Objective, point: Floats) -> tuple[Floats, Floats]:
     """The axes of curvature at a point, one a row, and minus the second derivative along each."""
-    size, centre = len(point), (*point.tolist(), 0.0)[:2]
+    size, centre = len(point), _pair(point)
     local = _Quadratic((1.0, 0.0), (0.0, 0.0), (100.0, 100.0))
     for _ in range(2):
         spans = _probe_span(local.bends[0]), _probe_span(local.bends[1])
@@ -121,6 +121,11 @@ def curvature(objective: Objective, point: Floats) -> tuple[Floats, Floats]:
             local = _principal(_differences(values, local.axis, spans))
     x, y = local.axis
     return np.array([[x, y], [-y, x]])[:size, :size], np.array(local.bends[:size])
+
+
+def _pair(point: Floats) -> _Pair:
+    """With 0 as the second coordinate of a point that has only one."""
+    return float(point[0]), float(point[1]) if len(point) > 1 else 0.0
 
 
 def _probes(centre: _Pair, axis: _Pair, spans: _Pair, size: int) -> Floats:

@@ -9,6 +9,8 @@ demo: $(VENV)/installed  ## Run the daemon on sample campaigns; ARGS="--listen H
 	@exec $(BIN)/srgm-stream demo $(ARGS)
 
 test: $(VENV)/installed-dev  ## Run the tests in JOBS processes; ARGS go to pytest
+	@# Tests start the product often, and Python may be set not to keep what it compiles.
+	@$(BIN)/python -m compileall -q srgm_stream
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadgroup $(ARGS)
 
 lint: $(VENV)/installed-dev  ## Check style, types and the direction of imports

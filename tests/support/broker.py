@@ -48,6 +48,7 @@ _OAUTH = "org.apache.kafka.common.security.oauthbearer"
 _PLAIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
 _SCRAM = "org.apache.kafka.common.security.scram.ScramLoginModule required"
 _PATIENCE_SECONDS = 120
+_SESSION_SECONDS = 4
 
 
 def jars():
@@ -168,7 +169,8 @@ class Broker(Cluster):
         listeners = "CONTROLLER", "PLAINTEXT", *_SECURED_LISTENERS
         self._ports = dict(zip(listeners, _free_ports(len(listeners)), strict=True))
         self._ports["PLAINTEXT"] = port or self._ports["PLAINTEXT"]
-        self._process = None
+        self._process = self._frozen_at = None
+        self._settled_at = 0
         self._never_listening = socket.socket()
         self._never_listening.bind(("127.0.0.1", 0))
         weakref.finalize(self, self._never_listening.close)
@@ -217,6 +219,7 @@ class Broker(Cluster):
         """Returns once it answers. After `stop`, it has the same ports and data."""
         self.launch()
         self.thaw()
+        time.sleep(max(self._settled_at - time.monotonic(), 0))
         try:
             self._wait_for(self._answers)
         except BaseException:
@@ -237,9 +240,14 @@ class Broker(Cluster):
 
     def freeze(self):
         self._process.send_signal(signal.SIGSTOP)
+        self._frozen_at = time.monotonic()
 
     def thaw(self):
         self._process.send_signal(signal.SIGCONT)
+        if self._frozen_at and time.monotonic() - self._frozen_at > _SESSION_SECONDS - 1.5:
+            # It answers at once, and only then finds that its session has expired.
+            self._settled_at = time.monotonic() + 2
+        self._frozen_at = None
 
     def wait(self):
         """Until it exits."""
@@ -328,7 +336,8 @@ class Broker(Cluster):
             "share.coordinator.state.topic.replication.factor": 1,
             "share.coordinator.state.topic.min.isr": 1,
             "broker.heartbeat.interval.ms": 500,
-            "broker.session.timeout.ms": 4000,  # A killed broker cannot come back sooner.
+            # A killed broker cannot come back sooner.
+            "broker.session.timeout.ms": 1000 * _SESSION_SECONDS,
             "leader.imbalance.check.interval.seconds": 5,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,

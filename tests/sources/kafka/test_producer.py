@@ -55,7 +55,7 @@ async def test_a_broker_that_freezes_midway_is_not_waited_for_for_ever(own_broke
         own_broker.freeze()
         yield "a", b"2"
 
-    settings = own_broker.settings(own_broker.create_topic(), session_timeout=1)
+    settings = own_broker.settings(own_broker.create_topic(), session_timeout=2)
     tasks = asyncio.all_tasks()
     with pytest.raises(SrgmError, match="The first 5,000 events were written"):
         await produce(settings, records())
@@ -68,10 +68,10 @@ async def test_a_full_batch_is_waited_for_as_long_as_any_other(own_broker):
         yield from [("a", b"1")] * 5000
         own_broker.freeze()
         # Longer than a request's timeout, which is half of session_timeout.
-        asyncio.get_running_loop().call_later(1.5, own_broker.thaw)
+        asyncio.get_running_loop().call_later(1.8, own_broker.thaw)
         yield from [("a", b"x" * 1000)] * 900
 
-    settings = own_broker.settings(own_broker.create_topic(), session_timeout=2)
+    settings = own_broker.settings(own_broker.create_topic(), session_timeout=3)
     assert await produce(settings, records()) == 5900
     assert len((await read_all(settings)).records) == 5900
 

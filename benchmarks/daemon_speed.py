@@ -1,9 +1,9 @@
 """The daemon's speed and size, as a process with its journal and every model on.
 
-python -m benchmarks.daemon_speed [file] [kafka] [http] [fleet] [--scale 0.1]
+python -m benchmarks.daemon_speed [file] [kafka] [http] [fleet] [--scale 0.1] [--ids]
 
-Every event has an id, a build, a rig and a fault. Rates are ratios to a baseline over the same
-records in the same run, from the medians of three turns each. It needs Linux.
+Every event has a build, a rig and a fault, and with --ids a UUID. Rates are ratios to a baseline
+over the same records in the same run, from the medians of three turns each. It needs Linux.
 """
 
 import argparse
@@ -34,7 +34,7 @@ BUILDS, RIGS, FAULTS = 50, 8, 500
 POSTED_AT_ONCE = 1000
 
 
-def events(count, campaigns):
+def events(count, campaigns, ids=True):
     """Failures that slowly grow rarer, with a few faults behind most of them."""
     chance = random.Random(1)
     builds = min(BUILDS, count // campaigns // 20 or 1)
@@ -42,7 +42,7 @@ def events(count, campaigns):
         yield {
             "campaign": f"c{number % campaigns}",
             "interval": round(chance.expovariate(1) * (60 + 600 * number / count), 3),
-            "id": str(uuid.UUID(int=chance.getrandbits(128))),
+            **({"id": str(uuid.UUID(int=chance.getrandbits(128)))} if ids else {}),
             "build": f"build-{number * builds // count}",
             "rig": f"rig-{chance.randrange(RIGS)}",
             "fault": f"BUG-{int(FAULTS ** chance.random())}",
@@ -114,11 +114,11 @@ def restart_seconds(daemon, count):
     return seconds
 
 
-def file_figures(folder, count):
+def file_figures(folder, count, ids):
     for campaigns in (1, 100):
         whole, tenth = folder / f"{campaigns}.jsonl", folder / f"{campaigns}-tenth.jsonl"
-        append(whole, events(count, campaigns))
-        append(tenth, events(count // 10, campaigns))
+        append(whole, events(count, campaigns, ids))
+        append(tenth, events(count // 10, campaigns, ids))
         turns = []
         for turn in range(TURNS):
             bare = timed(bare_file_loop, whole)
@@ -152,7 +152,7 @@ async def bare_kafka_loop(hosts, topic, count):
         return time.perf_counter() - started
 
 
-def kafka_figures(folder, count):
+def kafka_figures(folder, count, ids):
     def turn(topic, group):
         bare = asyncio.run(bare_kafka_loop(broker.hosts, topic, count))
         flags = ("--kafka", broker.hosts, "--topic", topic, "--group", group)
@@ -162,7 +162,7 @@ def kafka_figures(folder, count):
     with Broker(folder / "kafka") as broker:
         for campaigns in (1, 100):
             topic = broker.create_topic(partitions=8)
-            stream = events(count, campaigns)
+            stream = events(count, campaigns, ids)
             broker.produce(topic, ((e["campaign"], json.dumps(e).encode()) for e in stream))
             bare, seconds, memory = medians(turn(topic, f"{topic}-{n}") for n in range(TURNS))
             print(
@@ -184,9 +184,9 @@ def post_file(daemon, source, count):
     wait_for_gauges(daemon, count)
 
 
-def http_figures(folder, count):
+def http_figures(folder, count, ids):
     for campaigns in (1, 100):
-        append(source := folder / f"{campaigns}.jsonl", events(count, campaigns))
+        append(source := folder / f"{campaigns}.jsonl", events(count, campaigns, ids))
         turns = []
         for turn in range(TURNS):
             with following(folder / f"file-{campaigns}-{turn}") as daemon:
@@ -225,11 +225,11 @@ def line_delay(daemon, failures, lines):
     return statistics.quantiles(waits, n=100, method="inclusive")[98]
 
 
-def fleet_figures(folder, count):
+def fleet_figures(folder, count, ids):
     """Campaigns of 100 failures. Delays are measured while the first round of refits is on."""
     config = f'refit_interval = "1ms"\nmodel_metrics = false\n{CONFIG}'
     for campaigns in (100, count // 100):
-        append(source := folder / f"{campaigns}.jsonl", events(100 * campaigns, campaigns))
+        append(source := folder / f"{campaigns}.jsonl", events(100 * campaigns, campaigns, ids))
         with following(folder / str(campaigns), config) as daemon:
             daemon.wait(daemon.results)
             started = time.perf_counter()
@@ -261,7 +261,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="|".join(PARTS))
     parser.add_argument("--scale", type=float, default=1.0, help="millions of events")
+    parser.add_argument("--ids", action="store_true", help="give each event an id")
     options = parser.parse_args()
     for part in options.parts or PARTS:
         with tempfile.TemporaryDirectory() as scratch:
-            PARTS[part](Path(scratch), round(options.scale * MILLION))
+            PARTS[part](Path(scratch), round(options.scale * MILLION), options.ids)

@@ -6,6 +6,8 @@ from srgm_stream.events import Caveat
 
 LOST = "lost"
 """The key of the hole that stands for records which a source has lost."""
+REPLACED = "replaced"
+"""The key of the hole at which a followed file was last read again from its start."""
 MOST_KEYS = 10_000
 """Of each kind. A hole beyond them can no longer be closed by its key."""
 _MOST_SENTENCES = 100

@@ -41,7 +41,8 @@ class _State(msgspec.Struct, frozen=True):
 
 def save(campaign: Engine, fitted_at: float | None) -> Checkpoint:
     """Each checkpoint builds on the one before, so every one made must be stored."""
-    campaign.catch_up()
+    while not campaign.step_models():
+        pass
     timeline = campaign.log.timeline
     first = timeline.take_first_unsaved()
     changed = (

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from srgm_stream.campaign.caveats import Hole
+from srgm_stream.campaign.caveats import REPLACED, Hole
 from srgm_stream.campaign.clock import new_clock
 from srgm_stream.campaign.event_log import EventLog
 from srgm_stream.campaign.evidence import Evidence, gather
@@ -34,7 +34,8 @@ class Engine:
         self.online = Online(self.settings)
         self.tally = Tally(new_clock(self.settings))
         self.last_refit: Refit | None = None
-        self._since_hole: tuple[Hole, int, Online] | None = None
+        self._since_holes: dict[bool, tuple[Hole, int, Online]] = {}
+        """By whether the hole is that of a replaced file."""
         self._fault_states: tuple[int, FaultStates] | None = None
 
     @property
@@ -66,9 +67,12 @@ class Engine:
 
     def step(self) -> bool:
         """A bounded share of the work that `snapshot` would do. True once none is left."""
-        timeline, summary = self.log.timeline, self.log.summary
+        return self.step_models() & self.tally.step(self.log.timeline, self.log.summary)
+
+    def step_models(self) -> bool:
+        """The same for the online models alone, which is all that a checkpoint holds."""
         self._rewind()
-        return self.online.step(timeline, bool(summary.wall)) & self.tally.step(timeline, summary)
+        return self.online.step(self.log.timeline, bool(self.log.summary.wall))
 
     def catch_up(self) -> None:
         """Bring the estimates level with the events. The methods below need that."""
@@ -86,15 +90,16 @@ class Engine:
         timeline, wall = self.log.timeline, bool(self.log.summary.wall)
         if not (first_row := timeline.rows_before(hole.at, hole.number)) and hole.at <= 0:
             return self.online
-        if self._since_hole is None or self._since_hole[:2] != (hole, first_row):
+        slot = hole.key == REPLACED
+        if self._since_holes.get(slot, ())[:2] != (hole, first_row):
             clock = new_clock(self.settings, wall)
             clock.reading, clock.uncounted, clock.paused = (
                 hole.at,
                 hole.at * (not wall),
                 hole.paused,
             )
-            self._since_hole = hole, first_row, Online(self.settings, clock, first_row)
-        online = self._since_hole[2]
+            self._since_holes[slot] = hole, first_row, Online(self.settings, clock, first_row)
+        online = self._since_holes[slot][2]
         while online.clock.failures < _OUTGROWN_FAILURES:
             if online.step(timeline, wall):
                 return online
@@ -105,8 +110,8 @@ class Engine:
         first_changed = self.log.timeline.take_first_unread()
         self.online.rewind(first_changed)
         self.tally.rewind(first_changed)
-        if self._since_hole is not None:
-            if first_changed < self._since_hole[1]:
-                self._since_hole = None
+        for slot, (_, first_row, online) in list(self._since_holes.items()):
+            if first_changed < first_row:
+                del self._since_holes[slot]
             else:
-                self._since_hole[2].rewind(first_changed)
+                online.rewind(first_changed)

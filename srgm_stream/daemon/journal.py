@@ -113,7 +113,7 @@ class Journal:
             # Since the last slice it may have been saved, deleted, or replaced by a reload.
             if not tracked.unsaved or self._state.tracked.get(tracked.campaign.name) is not tracked:
                 due.pop()
-            elif tracked.step() and not due.pop().unreadable:
+            elif tracked.step(models_only=True) and not due.pop().unreadable:
                 made.append(_save(tracked))
         await self._write(self._store.save, made)
 

@@ -76,11 +76,11 @@ class Tracked:
         self.outdated = self.unsaved = True
         self.view_expires = 0.0
 
-    def step(self) -> bool:
-        """Advance the online models a little. True once there is no more to do."""
+    def step(self, models_only: bool = False) -> bool:
+        """Advance the estimates a little. True once there is no more to do."""
         if not self.broken:
             with self._contained():
-                return self.campaign.step()
+                return self.campaign.step_models() if models_only else self.campaign.step()
         return True
 
     def publish(self) -> bool:

@@ -121,7 +121,10 @@ def _passes_side_by_side(facts: Facts) -> bool:
     at_rigs_end = so_far[rigs[by_rig].searchsorted(rigs[by_rig], side="right") - 1]
     totals = np.empty(len(rigs))
     totals[by_rig] = engine.tally.rigs["test_time"][rigs[by_rig]] - (at_rigs_end - so_far)
-    order = totals.round(6).argsort(kind="stable")
+    # Equal totals go by the rig's name, as they do when whole files are merged.
+    numbers, of_row = np.unique(rigs, return_inverse=True)
+    names = np.array([summary.rigs[number] if number else "" for number in numbers.tolist()])
+    order = np.lexsort((names.argsort().argsort()[of_row], totals.round(6)))
     rows, steps, totals = what_if.rows[order], steps[order], totals[order]
     if not (np.diff(order) == 1).all() and not rate_passes(facts, what_if.replay(rows, steps)):
         return False

@@ -1,7 +1,8 @@
 """What a hole, a place where a failure may be missing, does to the checks.
 
 A check on the rate or on trials must pass on what came after the latest hole, and on the whole
-history too, so that a hole never helps. A check that counts faults cannot be judged at all.
+history too, so that a hole never helps. If a followed file was replaced, it must also pass on what
+came since, which is all that the file now holds. A check that counts faults cannot be judged.
 """
 
 from dataclasses import replace
@@ -9,7 +10,7 @@ from itertools import islice
 
 from msgspec import structs
 
-from srgm_stream.campaign.caveats import LOST
+from srgm_stream.campaign.caveats import LOST, REPLACED
 from srgm_stream.durations import format_duration
 from srgm_stream.release.checks import CheckKind
 from srgm_stream.release.checks.base import Facts
@@ -20,16 +21,23 @@ _ENOUGH_TARGETS = 3.0
 """After this much test time since the hole, a rate that still fails has failed on its own."""
 
 
-def since_hole(facts: Facts) -> Facts | None:
-    """The facts of what came after the latest open hole. None without one, or if it is waived."""
-    hole = facts.summary.caveats.latest_hole()
-    if hole is None or facts.settings.accept_incomplete_history:
-        return None
-    return replace(facts, online=facts.engine.online_since(hole), after=hole.number)
+def since_holes(facts: Facts) -> list[Facts]:
+    """The facts after the latest open hole, and after a replaced file. None if holes are waived."""
+    caveats = facts.summary.caveats
+    latest, replaced = caveats.latest_hole(), caveats.holes.get(REPLACED)
+    if latest is None or facts.settings.accept_incomplete_history:
+        return []
+    holes = [latest, replaced] if replaced and latest.key != REPLACED else [latest]
+    return [replace(facts, online=facts.engine.online_since(h), after=h.number) for h in holes]
 
 
-def allowing_for_hole(kind: CheckKind, whole: Check, since: Facts) -> Check:
-    """The result that stands. It is `whole` itself, unless the hole withholds it."""
+def allowing_for_holes(kind: CheckKind, whole: Check, spans: list[Facts]) -> Check:
+    """The result that stands. It is `whole` itself, unless a hole withholds it."""
+    results = (_allowing_for_hole(kind, whole, since) for since in spans)
+    return next((result for result in results if result is not whole), whole)
+
+
+def _allowing_for_hole(kind: CheckKind, whole: Check, since: Facts) -> Check:
     if kind.subject == "coverage":
         return whole
     if kind.subject == "faults":

@@ -21,7 +21,7 @@ class _Decision(NamedTuple):
     checks: dict[str, Check]
     holes: list[str]
     doubts: list[str]
-    since_hole: Facts | None
+    since_holes: list[Facts]
 
 
 def verdict(facts: Facts) -> Verdict:
@@ -56,11 +56,11 @@ def readiness(facts: Facts) -> Readiness:
 
 
 def _decide(facts: Facts) -> _Decision:
-    since = holes.since_hole(facts)
+    since = holes.since_holes(facts)
     checks, withheld = {}, False
     for name, kind in CHECKS.items():
         if whole := kind.check(facts):
-            checks[name] = holes.allowing_for_hole(kind, whole, since) if since else whole
+            checks[name] = holes.allowing_for_holes(kind, whole, since)
             withheld |= checks[name] is not whole
     open_holes = (
         holes.causes(facts, only_losses=not checks) if since and (withheld or not checks) else []
@@ -95,7 +95,7 @@ def _time_to_ready(facts: Facts, decision: _Decision) -> float | None:
     )
     if not decision.checks or not others_pass or decision.doubts or facts.summary.stages.decay():
         return None
-    waits = [rate.time_needed(each) for each in (facts, decision.since_hole) if each]
+    waits = [rate.time_needed(each) for each in (facts, *decision.since_holes)]
     if own and not own.passed:
         if len(facts.summary.builds.judged()) > 1:
             return None

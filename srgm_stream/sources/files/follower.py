@@ -10,6 +10,7 @@ from pathlib import PurePath
 import msgspec
 from msgspec.structs import replace
 
+from srgm_stream.campaign.caveats import REPLACED
 from srgm_stream.events import Caveat
 from srgm_stream.formats.rigs import Merger
 from srgm_stream.settings import Settings
@@ -233,7 +234,7 @@ class Follower:
             "appending a retract."
         )
         log.warning("%s", cause)
-        self._batches.append(cursor.caveat(Caveat("hole", cause)))
+        self._batches.append(cursor.caveat(Caveat("hole", cause, key=REPLACED)))
         # The hole is not enough where it would leave other files' failures behind it.
         cause = (
             f"{name} was truncated or replaced, so its intervals may count twice against the "

@@ -67,6 +67,8 @@ def test_no_change_to_files_makes_a_daemon_alone_ready(tmp_path, name):
     [
         pytest.param("totals", 101, id="a rejected row that was reported before"),
         pytest.param("json lines", 117, id="a file replaced before its lines were read"),
+        pytest.param("json lines", 141, id="a rejected line in a file that was replaced"),
+        pytest.param("rigs' lines", 145, id="two rigs at the same total"),
         pytest.param("json lines in utf-16", 107, id="half of a newline"),
         pytest.param("bugs and hours", 106, id="a rejected row among dated ones"),
         pytest.param("rigs' lines", 103, id="one rig's file replaced"),

@@ -22,7 +22,7 @@ CHECKPOINT_EVENTS = 50_000
 """Events, over all campaigns, after which the busy ones are saved. It shortens the next start."""
 CHECKPOINT_SECONDS = 10.0
 """The pause between rounds that save every campaign that has changed."""
-_CHEAPER_TO_REPLAY_EVENTS = 100
+_CHEAPER_TO_REPLAY_EVENTS = 1000
 _DELETION_POLL_SECONDS = 0.5
 _RETRY_SECONDS = 1.0
 _SLICE_SECONDS = 0.02

@@ -17,9 +17,9 @@ from srgm_stream.store.records import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, 
 from srgm_stream.web.view import CampaignView, Overview
 
 _ROUND_SECONDS = 1.0
-_BACKLOG_REST_SECONDS = (5.0, 30.0)
-_BACKLOG_SHARE = 0.05
-"""Of the time, for snapshots while a backlog is read. The rest between rounds has those limits."""
+_BACKLOG_ROUND_SECONDS = (5.0, 60.0)
+_BACKLOG_SECONDS_EACH = 0.5
+"""During a backlog, snapshots are made so much less often for each campaign, within that range."""
 _SLICE_SECONDS = 0.02
 _REQUEST_SECONDS = 0.25
 """The longest that a request works on snapshots before it answers with what there is."""
@@ -47,10 +47,9 @@ class Publisher:
     async def run(self) -> None:
         """Do in the background what a request would otherwise have to."""
         while True:
-            worked = await self._refresh(self._state.tracked.values(), math.inf)
-            ended, (least, most) = time.monotonic(), _BACKLOG_REST_SECONDS
-            longest_rest = min(max(worked / _BACKLOG_SHARE, least), most)
-            while (rest := time.monotonic() - ended) < longest_rest:
+            await self._refresh(self._state.tracked.values(), math.inf)
+            ended = time.monotonic()
+            while (rest := time.monotonic() - ended) < self._backlog_round_seconds():
                 if Streams(self._sources).catching_up():
                     await self._use_idle_time()
                 elif rest < _ROUND_SECONDS:
@@ -97,6 +96,10 @@ class Publisher:
         tracked = self._state.tracked.get(campaign)
         return tracked.campaign.evidence() if tracked else None
 
+    def _backlog_round_seconds(self) -> float:
+        least, most = _BACKLOG_ROUND_SECONDS
+        return min(max(_BACKLOG_SECONDS_EACH * len(self._state.tracked), least), most)
+
     def _chosen(self, campaign: str | None) -> Collection[Tracked]:
         tracked = self._state.tracked
         if campaign is None:
@@ -134,20 +137,17 @@ class Publisher:
             self._views = current.copy()  # Without those that were deleted.
         return current, unserved
 
-    async def _refresh(self, campaigns: Iterable[Tracked], patience_seconds: float) -> float:
-        """Make their snapshots, and return the seconds that went on that work alone."""
+    async def _refresh(self, campaigns: Iterable[Tracked], patience_seconds: float) -> None:
         started = resumed = time.monotonic()
-        worked = 0.0
         for tracked in [each for each in campaigns if each.outdated]:
             done = not tracked.outdated
             while not done:
                 done = tracked.publish()
-                if (now := time.monotonic()) - started > patience_seconds:
-                    return worked + now - resumed
-                if now - resumed > _SLICE_SECONDS:
+                if time.monotonic() - started > patience_seconds:
+                    return
+                if time.monotonic() - resumed > _SLICE_SECONDS:
                     await asyncio.sleep(0)
-                    worked, resumed = worked + now - resumed, time.monotonic()
-        return worked + time.monotonic() - resumed
+                    resumed = time.monotonic()
 
     async def _use_idle_time(self) -> None:
         """Advance the online models, in full strides, while intake waits for disk or network."""

@@ -9,6 +9,7 @@ file, and counts its refits by the clock, so it needs a machine with nothing els
 
 import argparse
 import json
+import os
 import re
 import subprocess
 import tempfile
@@ -56,7 +57,8 @@ def failures(seed, count=FAILURES):
 
 def _seconds(python, settings, campaigns):
     given = json.dumps([settings, campaigns])
-    return float(subprocess.check_output([*python, "-c", _TIMER], input=given, text=True))
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # As in a daemon's workers.
+    return float(subprocess.check_output([*python, "-c", _TIMER], input=given, text=True, env=env))
 
 
 def _costs(old, new):

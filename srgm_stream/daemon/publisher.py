@@ -17,6 +17,8 @@ from srgm_stream.store.records import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, 
 from srgm_stream.web.view import CampaignView, Overview
 
 _ROUND_SECONDS = 1.0
+_LONGEST_REST_SECONDS = 10.0
+"""A round that took long is followed by twice as long a rest, up to this, so that events get in."""
 _BACKLOG_ROUND_SECONDS = (5.0, 60.0)
 _BACKLOG_SECONDS_EACH = 0.5
 """During a backlog, snapshots are made so much less often for each campaign, within that range."""
@@ -47,12 +49,14 @@ class Publisher:
     async def run(self) -> None:
         """Do in the background what a request would otherwise have to."""
         while True:
+            started = time.monotonic()
             await self._refresh(self._state.tracked.values(), math.inf)
             ended = time.monotonic()
+            least_rest = min(max(2 * (ended - started), _ROUND_SECONDS), _LONGEST_REST_SECONDS)
             while (rest := time.monotonic() - ended) < self._backlog_round_seconds():
                 if Streams(self._sources).catching_up():
                     await self._use_idle_time()
-                elif rest < _ROUND_SECONDS:
+                elif rest < least_rest:
                     await asyncio.sleep(_ROUND_SECONDS / 4)
                 else:
                     break

@@ -47,6 +47,7 @@ class Caveats(msgspec.Struct):
     holes: dict[str, Hole] = {}
     """The open ones by key, oldest first. Of those without a key the latest is enough."""
     doubts: dict[str, str] = {}
+    doubts_if_ready: dict[str, str] = {}
     warnings: dict[str, str] = {}
     side_by_side: bool = False
     reused_ids: dict[str, list[str]] = {}
@@ -62,7 +63,8 @@ class Caveats(msgspec.Struct):
         if caveat.kind == "side_by_side":
             known, self.side_by_side = self.side_by_side, True
             return not known
-        sentences = self.doubts if caveat.kind == "doubt" else self.warnings
+        kinds = {"doubt": self.doubts, "doubt_if_ready": self.doubts_if_ready}
+        sentences = kinds.get(caveat.kind, self.warnings)
         key = caveat.key or caveat.cause
         if not caveat.cause:
             return sentences.pop(key, None) is not None

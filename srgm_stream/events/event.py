@@ -26,9 +26,10 @@ TIMELESS = ("trials", "retract", "end", "fix", "caveat")
 class Caveat(msgspec.Struct, frozen=True, omit_defaults=True):
     """Something known about a campaign's input that bears on its verdict."""
 
-    kind: Literal["hole", "doubt", "warning", "side_by_side", "reused_id"]
-    """`side_by_side` says that the rigs' files were counted in order of arrival. `reused_id`
-    records a failure that was dropped for the id in `key`, though it differs from the first."""
+    kind: Literal["hole", "doubt", "doubt_if_ready", "warning", "side_by_side", "reused_id"]
+    """`doubt_if_ready` leaves a `not_ready` as it is. `side_by_side` says that the rigs' files
+    were counted in order of arrival. `reused_id` records a failure that was dropped for the id in
+    `key`, though it differs from the first."""
     cause: Annotated[str, msgspec.Meta(max_length=MAX_CAVEAT_LENGTH)] = ""
     """In whole sentences. An empty one withdraws the caveat that has this `key`."""
     campaign: str | None = None

@@ -11,12 +11,14 @@ from itertools import islice
 import numpy as np
 from scipy.special import gammainc
 
+from srgm_stream.campaign.caveats import REPLACED
 from srgm_stream.campaign.what_if import WhatIf
 from srgm_stream.durations import format_duration
 from srgm_stream.phrases import counted
 from srgm_stream.release.checks import all_pass, pass_rate, rate_passes
 from srgm_stream.release.checks.base import Facts
 from srgm_stream.release.holes import WAIVER
+from srgm_stream.release.remaining_trials import finding, trials_after
 
 _MOST_SHOWN = 5
 _MERGED_ROWS = 50_000
@@ -53,6 +55,9 @@ def about_the_events(facts: Facts, has_checks: bool) -> Iterator[str]:
 
 def about_ready(facts: Facts) -> Iterator[str]:
     """Those that matter only if the verdict would otherwise be `ready`."""
+    if not facts.settings.accept_incomplete_history:
+        yield from islice(facts.summary.caveats.doubts_if_ready.values(), _MOST_SHOWN)
+        yield from _since_replacement(facts)
     stages = facts.summary.stages
     assumed = sum(detail.assumed_retries for detail in stages.details.values())
     if assumed and not all_pass("trials", replace(facts, retries_failed=True)):
@@ -68,6 +73,24 @@ def about_ready(facts: Facts) -> Iterator[str]:
                 "Ready rests on the order in which the rigs' events arrived, and would not hold "
                 f"if the rigs ran side by side: test on, send them in one stream, or {WAIVER}."
             )
+
+
+def _since_replacement(facts: Facts) -> Iterator[str]:
+    """A file that was replaced holds only the stages that have come since."""
+    stages, hole = facts.summary.stages, facts.summary.caveats.holes.get(REPLACED)
+    if not hole or all(each.reports[0].number > hole.number for each in stages.details.values()):
+        return
+    trials = list(trials_after(stages, hole.number))
+    if trials and (last := trials[-1]["stage"]) != stages.names[-1]:
+        yield (
+            f"A file was replaced, and now ends with stage {last}, though {stages.names[-1]} was "
+            f"counted after it: send a new stage, or {WAIVER}."
+        )
+    elif found := finding(trials, facts.settings, new_window=True):
+        yield (
+            "A file was replaced, and the stages that it now holds withhold ready if they are "
+            f"judged alone. {found} Send further good stages, or {WAIVER}."
+        )
 
 
 def _borrowed_trials(facts: Facts) -> Iterator[str]:

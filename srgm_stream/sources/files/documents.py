@@ -113,9 +113,12 @@ class Documents:
     ) -> None:
         self._settings, self._clock, self._merger = settings, clock, merger
         self._unit_seconds = unit_seconds_of(settings)
-        # A change in any of these may change what a file means.
+        # A change in any of these may change what a file means, or the doubts about it.
         self._meaning = digest(
-            settings.formats.model_dump_json(), settings.min_severity, str(settings.campaigns)
+            settings.formats.model_dump_json(),
+            settings.min_severity,
+            str(settings.campaigns),
+            settings.release.model_dump_json(),
         )
         self._streams: list[_Stream] = []
         self._positions: dict[str, Position | None] = {}

@@ -2,7 +2,7 @@
 
 A campaign judges the stage that came to it last, with every report that it was ever given.
 `gate` judges the latest build on disk, with the reports that are there now. Where the two part,
-there is a doubt, which the next build settles.
+there is a doubt, which further builds settle.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,6 +17,8 @@ from srgm_stream.formats.ids import digest, fields_of
 from srgm_stream.formats.labels import labelled
 from srgm_stream.formats.records import Fields, Place, Record
 from srgm_stream.formats.reports.builds import BuildSorter, Found, build_name, in_build_order
+from srgm_stream.models.online.stages import WINDOW
+from srgm_stream.release.remaining_trials import finding
 from srgm_stream.settings import Settings
 from srgm_stream.sources.base import Position
 from srgm_stream.sources.files.campaigns import settings_of
@@ -27,6 +29,7 @@ NOT_A_REPORT = "none"
 _COUNTS = ("passed", "failed", "skipped", "assumed_retries")
 _REMEMBERED_STAGES = 100
 _REMEMBERED_REPORTS = 1000
+_NAME_DIGITS = 8
 
 
 class ReportPosition(msgspec.Struct, omit_defaults=True):
@@ -48,6 +51,8 @@ class ReportPosition(msgspec.Struct, omit_defaults=True):
     """Flaky tests included, and one more if the run was cut short."""
     counts: tuple[int, ...] = ()
     """Of `_COUNTS`, as they were counted. Empty if the run was cut short."""
+    failed_tests: str = ""
+    """A short digest of each one's name, with spaces between."""
     is_left_over: bool = False
     """A later build has replaced some of its build's reports, but not this one."""
     is_running: bool = False
@@ -82,7 +87,7 @@ class FollowedReports:
         """`prefix` is that of the folder's own positions, and `name` is for messages."""
         self._prefix, self._name, self._options = prefix, name, settings.formats
         self._campaign = settings.formats.campaign or DEFAULT_CAMPAIGN
-        self._target = settings_of(settings)(self._campaign).release.pass_rate or 0.0
+        self._settings = settings_of(settings)(self._campaign)
         self._builds = msgspec.convert(stored.get(f"{prefix}builds", {}), BuildSorter)
         self._stages = msgspec.convert(stored.get(f"{prefix}stages", {}), _Stages)
         self.reports: dict[str, ReportPosition] = {}
@@ -119,7 +124,8 @@ class FollowedReports:
                 if before.results or position.is_running:  # The first format stored none.
                     position.results = before.results
                 position.stage, position.id = before.stage, before.id
-                position.counts, position.is_left_over = before.counts, before.is_left_over
+                position.counts, position.failed_tests = before.counts, before.failed_tests
+                position.is_left_over = before.is_left_over
                 adopted += [position] * (before.report != NOT_A_REPORT and not before.path)
                 continue
             if found and self._named(found.path) == before.stage:
@@ -187,6 +193,8 @@ class FollowedReports:
         """Note the stage that a report's event is counted in, perhaps as an earlier copy of it."""
         position.id, stages = event["id"], self._stages
         position.counts = () if event.get("cut_short") else tuple(event.get(n, 0) for n in _COUNTS)
+        names = event.get("failed_tests", ())
+        position.failed_tests = " ".join(digest(name)[:_NAME_DIGITS] for name in names)
         restored = stages.gone.pop(position.id, None)
         position.stage = restored[0] if restored else stage_of.get(position.id) or event["stage"]
         stage_of[position.id] = position.stage
@@ -208,10 +216,16 @@ class FollowedReports:
                     self._changed.add(key)
 
     def _doubts(self) -> Iterator[Caveat]:
-        if cause := self._cause():
-            yield Caveat("doubt", cause, self._campaign, digest(self._prefix, "reports"))
+        key = digest(self._prefix, "reports")
+        groups = _in_order([report for report in self.reports.values() if report.stage])
+        builds = [[each.position for each in group] for group in groups]
+        if cause := self._about_the_latest(builds[-1] if builds else []):
+            yield Caveat("doubt", cause, self._campaign, key)
+        elif cause := self._about_the_rest([report for build in builds for report in build]):
+            yield Caveat("doubt_if_ready", cause, self._campaign, key)
 
-    def _cause(self) -> str | None:
+    def _about_the_latest(self, last: Sequence[ReportPosition]) -> str | None:
+        """`last` are the reports of the build that `gate` would take for the newest."""
         reports, recent = list(self.reports.values()), self._stages.recent
         if running := next((report for report in reports if report.is_running), None):
             return f"The report {running.path} is still being written, and is counted when it ends."
@@ -230,18 +244,45 @@ class FollowedReports:
                 f"The report {stale.path} has failures, and the build that replaced the reports "
                 "beside it has not replaced it. Run its tests again, or delete it."
             )
-        groups = _in_order([report for report in reports if report.stage])
-        last = [each.position for each in groups[-1]] if groups else []
         stages = {report.stage for report in last}
         # A campaign judges a higher build too, but cannot see that it is worse than a late one.
         passed, failed = sum(r.passed for r in last), sum(r.failed for r in last)
-        may_decay = failed and passed >= self._target * (passed + failed)
+        target = self._settings.release.pass_rate or 0.0
+        may_decay = failed and passed >= target * (passed + failed)
         if not stages <= ({recent[-1]} if may_decay else judged):
             return (
                 f"The report {last[0].path} is the newest, but an older build, {recent[-1]}, was "
                 "counted after it. The next build will settle this."
             )
         return None
+
+    def _about_the_rest(self, in_order: Sequence[ReportPosition]) -> str | None:
+        """Where earlier builds are gone, rewritten or out of order, what the folder says alone."""
+        reports = [report for report in in_order if not report.is_left_over]
+        stages, recent = list(dict.fromkeys(each.stage for each in reports)), self._stages.recent
+        present = {report.id or report.report for report in in_order}
+        altered = {stage for id, (stage, _) in self._stages.gone.items() if id not in present}
+
+        def differs(latest: int) -> bool:
+            counted = recent[-latest:]
+            return stages[-len(counted) :] != counted or not altered.isdisjoint(counted)
+
+        if not reports or not differs(WINDOW):
+            return None
+        window = self._settings.release.pass_window
+        read = set(stages[-max(WINDOW, window) :])
+        events = (_as_counted(report) for report in reports if report.stage in read)
+        found = finding(events, self._settings, window > 1 and differs(window))
+        return found and (
+            f"The reports now in {self._name} are not those that were counted, and judged alone "
+            f"they withhold ready. {found} Further good builds will settle this."
+        )
+
+
+def _as_counted(report: ReportPosition) -> Fields:
+    counts = dict(zip(_COUNTS, report.counts or (report.passed, report.failed), strict=False))
+    labels = {"stage": report.stage, "id": report.id, "failed_tests": report.failed_tests.split()}
+    return {**labels, **counts}
 
 
 def _gain(event: Fields, counted: tuple[int, ...]) -> Fields | None:

@@ -86,10 +86,20 @@ def _log(rows):
     return "".join(f"{row.moment:%b %d %H:%M:%S} rig: {words[row.failed]}\n" for row in rows)
 
 
-def _junit(row, suite="unit", dated=False):
-    text = report(100 - 30 * row.failed, 30 * row.failed, suite, dated and row.moment.isoformat())
+def _junit(row, suite="unit", dated=False, size=100, broken=30):
+    failed = broken * row.failed
+    text = report(size - failed, failed, suite, dated and row.moment.isoformat())
     timed = text.replace("<testsuite ", f'<testsuite time="{row.number}.5" ')
     return timed[:-20] if row.is_bad else timed
+
+
+def _size(row):
+    return 100 * (1 + row.hours % 2)
+
+
+def _trials(row):
+    passed = row.cell(_size(row) - 30 * row.failed)
+    return {"type": "trials", "stage": f"{row.number}", "passed": passed, "failed": 30 * row.failed}
 
 
 def _trx(row):
@@ -131,8 +141,12 @@ def _one(name, content, **settings):
     return Format((name,), lambda rows: {name: content(rows)}, settings, is_text)
 
 
-def _folder(files):
-    return Format(("reports",), files, {"release": {"pass_rate": 0.9}}, is_text=False)
+def _folder(files, **release):
+    return Format(("reports",), files, {"release": {"pass_rate": 0.9, **release}}, is_text=False)
+
+
+def _numbered(report):
+    return lambda rows: {f"reports/build-{row.number}/a.xml": report(row) for row in rows}
 
 
 FORMATS = {
@@ -169,13 +183,23 @@ FORMATS = {
         ),
         release={"pass_rate": 0.9},
     ),
+    "stages in json lines": _one(
+        "e.jsonl", lambda r: _lines(r, _trials), release={"pass_rate": 0.9}
+    ),
+    "pooled stages in json lines": _one(
+        "e.jsonl",
+        lambda r: _lines(r, _trials),
+        release={"pass_rate": 0.9, "pass_window": 3, "max_failing_tests": 0},
+    ),
     "rigs' lines": Format(
         ("*.jsonl",), _by_rig("jsonl", lambda rows: _lines(rows, lambda r: _event(r, rig=r.rig)))
     ),
     "rigs' tables": Format(("a.csv", "b.csv"), _by_rig("csv", _rig_table)),
-    "numbered builds": _folder(
-        lambda rows: {f"reports/build-{r.number}/a.xml": _junit(r) for r in rows}
+    "numbered builds": _folder(_numbered(_junit)),
+    "pooled builds": _folder(
+        _numbered(lambda row: _junit(row, broken=12)), pass_rate=0.95, pass_window=3
     ),
+    "builds of two sizes": _folder(_numbered(lambda row: _junit(row, size=_size(row)))),
     "dated reports": _folder(
         lambda rows: {f"reports/{r.rig}{r.number}.xml": _junit(r, dated=True) for r in rows}
     ),

@@ -39,22 +39,8 @@ def play(folder, name, seed, steps=12):
                 # A rejected record stops `gate`. For a daemon it is a hole, as with --skip-invalid.
                 judged = daemon.from_files(skip_invalid=True)
                 assert judged, f"{name}, seed {seed}, {history.steps}"
-                agrees = judged.readiness.verdict == "ready" or lacks_builds(judged, daemon)
-                assert agrees, f"{name}, seed {seed}, {history.steps}"
+                assert judged.readiness.verdict == "ready", f"{name}, seed {seed}, {history.steps}"
     return ready
-
-
-def lacks_builds(judged, daemon):
-    """Whether `gate` finds decay and no more, in a folder that has lost some earlier reports.
-
-    That is the one stated exception: pruning a folder must not cost the daemon its verdict.
-    """
-    readiness = judged.readiness
-    is_decay_alone = all(each.passed for each in readiness.checks.values()) and not readiness.doubts
-    has_lost = daemon.settings.files[0].endswith("reports") and (
-        judged.stages != daemon.snapshot().stages
-    )
-    return judged.trend.decay and is_decay_alone and has_lost
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -75,6 +61,8 @@ def test_no_change_to_files_makes_a_daemon_alone_ready(tmp_path, name):
         pytest.param("rigs' lines", 125, id="a hole in the rig that is ahead"),
         pytest.param("rigs' tables", 138, id="a rig's first row rejected"),
         pytest.param("go test", 132, id="a pruned folder"),
+        pytest.param("dated reports", 109, id="an earlier build rewritten"),
+        pytest.param("stages in json lines", 372, id="stages reordered in a replaced file"),
     ],
 )
 def test_rare_histories_do_not_make_a_daemon_alone_ready(tmp_path, name, seed):

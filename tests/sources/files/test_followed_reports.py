@@ -107,3 +107,40 @@ def test_a_test_run_that_died_is_counted_as_cut_short(daemon):
     assert "default" not in daemon.settle().state.fleet.campaigns
     daemon.now += 20
     assert (daemon.settle().verdict(), daemon.snapshot().events) == ("unknown", 1)
+
+
+def builds_then_pruned(daemon, results, pruned):
+    """The daemon's verdict and that of `gate`, once these builds' reports are deleted."""
+    for number, each in enumerate(results):
+        daemon.write(f"build-{number}/a.xml", report(*each)).settle()
+    assert daemon.verdict() == "ready"
+    for number in pruned:
+        (daemon.folder / f"build-{number}/a.xml").unlink()
+    daemon.settle().stop()
+    return daemon.settle().verdict(), daemon.from_files().readiness.verdict
+
+
+@pytest.mark.parametrize(
+    ("results", "pruned", "window", "words"),
+    [
+        ([(960, 40)] * 8 + [(1000, 0), (960, 40)], range(8), 1, "pass rate fell"),
+        ([(300, 0), GREEN, GREEN, GREEN], [1, 2], 1, "33% of the usual 300"),
+        ([(70, 30), (1, 0), *[(30, 0)] * 3], [2], 4, "The 4 stages up to build-4"),
+        ([(10, 10), GREEN, GREEN, (20, 0)], [1, 2], 3, "The 2 stages up to build-3"),
+    ],
+)
+def test_reports_that_remain_can_withhold_ready(tmp_path, results, pruned, window, words):
+    release = {"pass_rate": 0.9, "pass_window": window, "min_suite_share": 0.8 * (window == 1)}
+    with Following(tmp_path / "reports", "", release=release) as daemon:
+        ours, gates = builds_then_pruned(daemon, results, pruned)
+        assert (ours, gates != "ready") == ("unknown", True)
+        assert words in daemon.snapshot().readiness.doubts[0]
+        assert add(daemon, "build-20/a.xml", (50, 950)) == "not_ready"
+        for number in range(21, 26):
+            verdict = add(daemon, f"build-{number}/a.xml", (1000, 0))
+        assert verdict == "ready"
+
+
+def test_a_window_of_builds_outlives_their_reports(tmp_path):
+    with Following(tmp_path / "r", "", release={"pass_rate": 0.9, "pass_window": 4}) as daemon:
+        assert builds_then_pruned(daemon, [(10, 0)] * 4, [0, 1, 2]) == ("ready", "not_ready")

@@ -209,11 +209,12 @@ class FollowedReports:
         self._note_stage(first.stage)
         if self._named(PurePath(first.path)):
             return
-        if any([stage] == latest for stage, _ in self._stages.gone.values()):
-            for key, position in self.reports.items():
-                if [position.stage] == latest and not self._named(PurePath(position.path)):
-                    position.is_left_over = True
-                    self._changed.add(key)
+        gone = self._stages.gone.values()
+        replaced = {stage for stage, path in gone if stage in latest or path == first.path}
+        for key, position in self.reports.items():
+            if position.stage in replaced and not self._named(PurePath(position.path)):
+                position.is_left_over = True
+                self._changed.add(key)
 
     def _doubts(self) -> Iterator[Caveat]:
         key = digest(self._prefix, "reports")

@@ -62,6 +62,7 @@ def test_no_change_to_files_makes_a_daemon_alone_ready(tmp_path, name):
         pytest.param("rigs' tables", 138, id="a rig's first row rejected"),
         pytest.param("go test", 132, id="a pruned folder"),
         pytest.param("dated reports", 109, id="an earlier build rewritten"),
+        pytest.param("overwritten reports", 206, id="failures counted in a restored build"),
         pytest.param("stages in json lines", 372, id="stages reordered in a replaced file"),
     ],
 )

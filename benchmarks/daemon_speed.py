@@ -17,6 +17,7 @@ import statistics
 import tempfile
 import time
 import uuid
+from contextlib import closing
 from http.client import HTTPConnection
 from itertools import islice
 from pathlib import Path
@@ -32,6 +33,7 @@ MILLION = 1_000_000
 TURNS = 3
 BUILDS, RIGS, FAULTS = 50, 8, 500
 POSTED_AT_ONCE = 1000
+TIMED_LINES = 500
 
 
 def events(count, campaigns, ids=True):
@@ -203,23 +205,34 @@ def http_figures(folder, count, ids):
         )
 
 
-def failures_in_json(daemon):
-    return daemon.campaign("c0")["failures"]
+def failures_in_json(daemon, name):
+    return daemon.campaign(name)["failures"]
 
 
-def failures_in_scrape(daemon):
-    """Without parsing the whole scrape, which would be timed too."""
-    return float(re.search(r'srgm_failures{campaign="c0"} (\S+)', daemon.get("/metrics")[1])[1])
+def failures_in_scrape(daemon, name):
+    """A scrape's values are all taken as it begins, so it is read only as far as this one."""
+    wanted, text = re.compile(rb'srgm_failures{campaign="%b"} (\S+)\n' % name.encode()), b""
+    with closing(HTTPConnection(urlsplit(daemon.url).netloc)) as connection:
+        connection.request("GET", "/metrics")
+        response = connection.getresponse()
+        while not (found := wanted.search(text)):
+            text += (piece := response.read1(1 << 20))
+            assert piece, f"{name} has no gauge"
+    return float(found[1])
 
 
-def line_delay(daemon, failures, lines):
-    """The 99th percentile of the seconds from writing a line until `failures` counts it."""
-    chance, waits, before = random.Random(1), [], int(failures(daemon))
-    for number in range(before + 1, before + 1 + lines):
+def line_delay(daemon, failures, counts):
+    """The 99th percentile of the seconds from writing a line until `failures` counts it.
+
+    Each line is for a campaign drawn at random. `counts` has each one's failures so far.
+    """
+    chance, waits = random.Random(1), []
+    for name in chance.choices(list(counts), k=TIMED_LINES):
+        counts[name] += 1
         time.sleep(chance.uniform(0, 0.1))
         started = time.perf_counter()
-        append(daemon.folder / "events.jsonl", [{"campaign": "c0", "interval": 600}])
-        while failures(daemon) < number:
+        append(daemon.folder / "events.jsonl", [{"campaign": name, "interval": 600}])
+        while failures(daemon, name) < counts[name]:
             time.sleep(0.002)
         waits.append(time.perf_counter() - started)
     return statistics.quantiles(waits, n=100, method="inclusive")[98]
@@ -236,16 +249,18 @@ def fleet_figures(folder, count, ids):
             shutil.copy(source, daemon.folder / "whole").rename(daemon.folder / "events.jsonl")
             daemon.wait(lambda: time.sleep(0.5) or daemon.get("/readyz")[0] == 200, 1800)
             served = time.perf_counter() - started
-            in_json = line_delay(daemon, failures_in_json, 300)
-            in_scrape = line_delay(daemon, failures_in_scrape, 100)
+            counts = {f"c{number}": 100 for number in range(campaigns)}
+            in_json = line_delay(daemon, failures_in_json, counts)
+            in_scrape = line_delay(daemon, failures_in_scrape, counts)
+            whole = statistics.median(timed(daemon.get, "/metrics") for _ in range(TURNS))
             daemon.wait(lambda n=campaigns: time.sleep(2) or all_fitted(daemon, n), 7200)
             fitted = time.perf_counter() - started
-            assert daemon.metric("srgm_events_total") == 100 * campaigns + 400
+            assert daemon.metric("srgm_events_total") == sum(counts.values())
             print(
                 f"{campaigns:,} campaigns: all served after {served:.1f} s and fitted after "
-                f"{fitted:.0f} s; p99 from a line to its campaign's figures {1000 * in_json:.0f} "
-                f"ms, and to the end of a scrape that shows it {1000 * in_scrape:.0f} ms; peak "
-                f"{peak_megabytes(daemon):.0f} MB",
+                f"{fitted:.0f} s; p99 from a line to its campaign's JSON {1000 * in_json:.0f} "
+                f"ms, and to its gauge in a scrape {1000 * in_scrape:.0f} ms; a whole scrape "
+                f"takes {1000 * whole:.0f} ms; peak {peak_megabytes(daemon):.0f} MB",
                 flush=True,
             )
 

@@ -9,6 +9,7 @@ from typing import TypeVarTuple
 
 from srgm_stream.campaign import checkpoint
 from srgm_stream.daemon.intake import Intake
+from srgm_stream.daemon.pacing import SLICE_SECONDS, give_way
 from srgm_stream.daemon.state import State, Tracked
 from srgm_stream.errors import StoreError
 from srgm_stream.sources.base import Batch, Position
@@ -25,7 +26,6 @@ CHECKPOINT_SECONDS = 10.0
 _CHEAPER_TO_REPLAY_EVENTS = 1000
 _DELETION_POLL_SECONDS = 0.5
 _RETRY_SECONDS = 1.0
-_SLICE_SECONDS = 0.02
 
 
 class Journal:
@@ -71,6 +71,7 @@ class Journal:
             await asyncio.sleep(CHECKPOINT_SECONDS)
             due = self._unsaved(least_events=0)
             while due:
+                await give_way()
                 async with self._lock:
                     await self._save_slice(due)
 
@@ -107,7 +108,7 @@ class Journal:
 
     async def _save_slice(self, due: list[Tracked]) -> None:
         """Take campaigns off the end of `due` for a moment, and store their checkpoints."""
-        deadline, made = time.monotonic() + _SLICE_SECONDS, []
+        deadline, made = time.monotonic() + SLICE_SECONDS, []
         while due and time.monotonic() < deadline:
             tracked = due[-1]
             # Since the last slice it may have been saved, deleted, or replaced by a reload.

@@ -3,26 +3,34 @@
 import asyncio
 import math
 import time
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
 
 from srgm_stream.campaign.evidence import Evidence
 from srgm_stream.campaign.online import STRIDE
 from srgm_stream.daemon.journal import Journal
+from srgm_stream.daemon.pacing import SLICE_SECONDS, give_way
 from srgm_stream.daemon.refits import Refits
 from srgm_stream.daemon.state import State, Tracked
 from srgm_stream.daemon.streams import Feed, Streams
 from srgm_stream.release.outages import Outages
 from srgm_stream.sources.base import Source
-from srgm_stream.store.records import ACCEPTED, DUPLICATES, MISKEYED, REJECTED, Rejection
+from srgm_stream.store.records import (
+    ACCEPTED,
+    DUPLICATES,
+    MISKEYED,
+    REJECTED,
+    Provenance,
+    Rejection,
+)
 from srgm_stream.web.view import CampaignView, Overview
 
-_ROUND_SECONDS = 1.0
-_LONGEST_REST_SECONDS = 10.0
-"""A round that took long is followed by twice as long a rest, up to this, so that events get in."""
-_BACKLOG_ROUND_SECONDS = (5.0, 60.0)
-_BACKLOG_SECONDS_EACH = 0.5
-"""During a backlog, snapshots are made so much less often for each campaign, within that range."""
-_SLICE_SECONDS = 0.02
+_REST_SECONDS = (1.0, 10.0)
+"""A round of snapshots is followed by a rest twice as long, within this range."""
+_BACKLOG_REST_SECONDS = (5.0, 60.0)
+_BACKLOG_REST_EACH = 0.5
+"""During a backlog the rest lasts so many seconds for each campaign, within that range."""
+_LOOK_SECONDS = 0.25
+_IDLE_SECONDS = 0.02
 _REQUEST_SECONDS = 0.25
 """The longest that a request works on snapshots before it answers with what there is."""
 
@@ -37,29 +45,23 @@ class Publisher:
         self._sources = sources
         self._attached = asyncio.Event()
         self._views: dict[str, CampaignView] = {}
+        self._in_order = True
+        self._feeds: dict[Provenance, Feed] = {}
         self._condition: object = None
-        """Of the sources and the journal, when `_views` were made."""
+        """These two say how the sources, the journal and the settings stood for `_views`."""
 
     def attach(self, state: State, journal: Journal, refits: Refits) -> None:
         """Begin to answer. The state must be fully loaded."""
         self._state, self._journal, self._refits = state, journal, refits
-        self._views = {}
+        self._condition = None
         self._attached.set()
 
     async def run(self) -> None:
         """Do in the background what a request would otherwise have to."""
         while True:
             started = time.monotonic()
-            await self._refresh(self._state.tracked.values(), math.inf)
-            ended = time.monotonic()
-            least_rest = min(max(2 * (ended - started), _ROUND_SECONDS), _LONGEST_REST_SECONDS)
-            while (rest := time.monotonic() - ended) < self._backlog_round_seconds():
-                if Streams(self._sources).catching_up():
-                    await self._use_idle_time()
-                elif rest < least_rest:
-                    await asyncio.sleep(_ROUND_SECONDS / 4)
-                else:
-                    break
+            await _refresh(self._state.tracked.values(), math.inf, give_way)
+            await self._rest(2 * (time.monotonic() - started))
 
     async def overview(self, campaign: str | None = None) -> Overview | None:
         if not self._attached.is_set():
@@ -69,7 +71,7 @@ class Publisher:
                 return None
         # During a backlog no verdict is given anyway, and the time is better spent on reading.
         if not Streams(self._sources).catching_up():
-            await self._refresh(self._chosen(campaign), _REQUEST_SECONDS)
+            await _refresh(self._chosen(campaign), _REQUEST_SECONDS, lambda: asyncio.sleep(0))
 
         state, now, streams = self._state, time.time(), Streams(self._sources)
         views, unserved = self._current_views(campaign, streams, now)
@@ -100,9 +102,18 @@ class Publisher:
         tracked = self._state.tracked.get(campaign)
         return tracked.campaign.evidence() if tracked else None
 
-    def _backlog_round_seconds(self) -> float:
-        least, most = _BACKLOG_ROUND_SECONDS
-        return min(max(_BACKLOG_SECONDS_EACH * len(self._state.tracked), least), most)
+    async def _rest(self, seconds: float) -> None:
+        """Between two rounds. A backlog makes it longer, as no verdict is given meanwhile."""
+        started, seconds = time.monotonic(), _within(_REST_SECONDS, seconds)
+        while True:
+            rested = time.monotonic() - started
+            longer = _within(_BACKLOG_REST_SECONDS, _BACKLOG_REST_EACH * len(self._state.tracked))
+            if rested < longer and Streams(self._sources).catching_up():
+                await self._use_idle_time()
+            elif rested < seconds:
+                await asyncio.sleep(_LOOK_SECONDS)
+            else:
+                return
 
     def _chosen(self, campaign: str | None) -> Collection[Tracked]:
         tracked = self._state.tracked
@@ -117,41 +128,35 @@ class Publisher:
 
         A view is made again only if its campaign, the sources or the passing of time require it.
         """
-        condition = (streams.condition(), self._journal.problem is not None, self.reloading)
-        if condition != self._condition:
-            self._condition, self._views = condition, {}
+        self._expire_if_conditions_changed(streams)
         views, unserved, deadline = self._views, 0, time.monotonic() + _REQUEST_SECONDS
-        names = sorted(self._state.tracked) if campaign is None else [campaign]
-        current = {}
-        for name, tracked in zip(names, map(self._state.tracked.get, names), strict=True):
-            if tracked is None:
-                continue
-            if tracked.view_expires <= now or (view := views.get(name)) is None:
-                if not (feed := streams.feed(tracked.provenance)).served:
-                    continue
-                unshown = tracked.snapshot is None or tracked.too_hopeful
-                if unshown and time.monotonic() < deadline:
-                    tracked.publish()
-                if (view := self._view(tracked, feed, now)) is None:
-                    unserved += not tracked.broken
-                    continue
+        for tracked in [each for each in self._chosen(campaign) if each.view_expires <= now]:
+            name, feed = tracked.campaign.name, streams.feed(tracked.provenance)
+            unshown = tracked.snapshot is None or tracked.too_hopeful
+            if feed.served and unshown and time.monotonic() < deadline:
+                tracked.publish()
+            if feed.served and (view := self._view(tracked, feed, now)):
+                self._in_order &= name in views
                 views[name], tracked.view_expires = view, self._expiry(tracked, now)
-            current[name] = view
-        if campaign is None:
-            self._views = current.copy()  # Without those that were deleted.
-        return current, unserved
+                self._feeds[tracked.provenance] = feed
+            else:
+                views.pop(name, None)
+                unserved += feed.served and not tracked.broken
+        if campaign is not None:
+            is_shown = campaign in views and campaign in self._state.tracked
+            return {campaign: views[campaign]} if is_shown else {}, unserved
+        if not (self._in_order and views.keys() <= self._state.tracked.keys()):
+            names = sorted(views.keys() & self._state.tracked.keys())
+            self._views, self._in_order = {name: views[name] for name in names}, True
+        return self._views.copy(), unserved
 
-    async def _refresh(self, campaigns: Iterable[Tracked], patience_seconds: float) -> None:
-        started = resumed = time.monotonic()
-        for tracked in [each for each in campaigns if each.outdated]:
-            done = not tracked.outdated
-            while not done:
-                done = tracked.publish()
-                if time.monotonic() - started > patience_seconds:
-                    return
-                if time.monotonic() - resumed > _SLICE_SECONDS:
-                    await asyncio.sleep(0)
-                    resumed = time.monotonic()
+    def _expire_if_conditions_changed(self, streams: Streams) -> None:
+        condition = self._journal.problem is not None, self.reloading
+        feeds_differ = any(streams.feed(each) != feed for each, feed in self._feeds.items())
+        if condition != self._condition or feeds_differ:
+            self._condition, self._feeds = condition, {}
+            for tracked in self._state.tracked.values():
+                tracked.view_expires = 0.0
 
     async def _use_idle_time(self) -> None:
         """Advance the online models, in full strides, while intake waits for disk or network."""
@@ -162,7 +167,7 @@ class Publisher:
             tracked.step()
             await asyncio.sleep(0)
         # In a large fleet, looking must not take a share of the time that reading would notice.
-        await asyncio.sleep(max(0 if behind else _SLICE_SECONDS, min(50 * looked, _ROUND_SECONDS)))
+        await asyncio.sleep(min(max(50 * looked, 0 if behind else _IDLE_SECONDS), _LOOK_SECONDS))
 
     def _expiry(self, tracked: Tracked, now: float) -> float:
         """When the campaign would next go stale or be retired, if no event came."""
@@ -203,3 +208,24 @@ class Publisher:
             source_down=feed.down is not None,
             retired=summary.ended_at is not None and now - summary.ended_at > keep_ended,
         )
+
+
+async def _refresh(
+    campaigns: Iterable[Tracked], patience_seconds: float, pause: Callable[[], Awaitable[None]]
+) -> None:
+    """Renew the snapshots that are outdated, beginning with the latest to have had an event."""
+    started = resumed = time.monotonic()
+    outdated = [each for each in campaigns if each.outdated]
+    outdated.sort(key=lambda each: each.campaign.log.summary.last_received or 0.0, reverse=True)
+    for tracked in outdated:
+        while tracked.outdated:
+            if time.monotonic() - started > patience_seconds:
+                return
+            if time.monotonic() - resumed > SLICE_SECONDS:
+                await pause()
+                resumed = time.monotonic()
+            tracked.publish()
+
+
+def _within(limits: tuple[float, float], value: float) -> float:
+    return min(max(value, limits[0]), limits[1])

@@ -1,9 +1,9 @@
 """What the health of the sources means for one campaign."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from srgm_stream.sources.base import Source, StreamStatus
+from srgm_stream.sources.base import Source
 from srgm_stream.store.records import Provenance
 
 
@@ -29,10 +29,6 @@ class Streams:
 
     def catching_up(self) -> bool:
         return any(s.owned and s.up and not s.caught_up for s in self.statuses)
-
-    def condition(self) -> list[StreamStatus]:
-        """While this stays the same, so does every campaign's feed."""
-        return [replace(status, lag=min(status.lag, 1), problem=None) for status in self.statuses]
 
     def feed(self, provenance: Provenance) -> Feed:
         if provenance not in self._feeds:

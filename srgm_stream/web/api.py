@@ -16,7 +16,7 @@ from srgm_stream.web.gate import gate_question
 from srgm_stream.web.listing import Listing
 from srgm_stream.web.scrape import CONTENT_TYPE, Scraper
 from srgm_stream.web.streaming import streamed
-from srgm_stream.web.view import DaemonView, Overview
+from srgm_stream.web.view import NO_CAMPAIGN, DaemonView, Overview
 
 _JSON = "application/json"
 _LOADING = "the journal is being loaded"
@@ -46,7 +46,10 @@ def api_routes(daemon: DaemonView) -> web.RouteTableDef:
 
     @routes.get("/readyz")
     async def ready(request: web.Request) -> web.Response:
-        overview = await daemon.overview()
+        # Trouble with a source or the store settles it, with no work on any campaign.
+        overview = await daemon.overview(NO_CAMPAIGN)
+        if overview and not overview.problems():
+            overview = await daemon.overview()
         problems = overview.problems() if overview else [_LOADING]
         text = "\n".join(problems or ["ok"]) + "\n"
         body = text.encode(errors="backslashreplace")
@@ -85,7 +88,7 @@ def api_routes(daemon: DaemonView) -> web.RouteTableDef:
 
     @routes.get("/api/v1/rejected")
     async def rejected(request: web.Request) -> web.Response:
-        counts = dict((await loaded_overview(daemon)).rejected)
+        counts = dict((await loaded_overview(daemon, NO_CAMPAIGN)).rejected)
         return _json({"counts": counts, "rejected": list(daemon.rejections())})
 
     @routes.get("/api/v1/status")

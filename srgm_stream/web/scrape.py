@@ -6,6 +6,7 @@ lines kept between refits, about 60 (`python -m benchmarks.scrape_speed`).
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import compress
 from typing import Any
 
@@ -40,7 +41,7 @@ class Scraper:
     def render(self, overview: Overview) -> Iterator[bytes]:
         """The text, in pieces."""
         views = [view for view in overview.campaigns.values() if not view.retired]
-        names = [f'campaign="{escaped(view.snapshot.campaign)}"' for view in views]
+        names = [_campaign_label(view.snapshot.campaign) for view in views]
         for gauge in CAMPAIGN_GAUGES:
             yield _header(gauge)
             rounded = gauge.estimate and not overview.model_metrics
@@ -77,6 +78,11 @@ class Scraper:
             for start in range(0, len(kept_lines), _CAMPAIGNS_A_PIECE):
                 piece = kept_lines[start : start + _CAMPAIGNS_A_PIECE]
                 yield b"".join([lines[index] for lines in piece])
+
+
+@lru_cache(maxsize=65_536)
+def _campaign_label(name: str) -> str:
+    return f'campaign="{escaped(name)}"'
 
 
 def _model_lines(name: str, fits: Mapping[str, Fit]) -> list[bytes]:

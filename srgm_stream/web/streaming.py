@@ -2,15 +2,15 @@
 
 import asyncio
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 
 from aiohttp import web
+from isal import isal_zlib
 
-_CHUNK_BYTES = 1 << 20
-_GZIP_LEVEL = 3
-"""Level 4 takes twice the time, to save under a tenth of the size."""
+_CHUNK_BYTES = 1 << 18
+_GZIP_LEVEL = 2
+"""Of ISA-L, which packs a scrape as tightly as zlib's level 3 does, in a quarter of the time."""
 _ACCEPTS_GZIP = re.compile(r"(?:^|,)\s*gzip\s*(?:;\s*q=(?!0\.?0*\s*(?:,|$))[^,]*)?(?:,|$)", re.I)
 
 
@@ -43,7 +43,7 @@ def _next_chunk(pieces: Iterator[bytes]) -> bytes:
 
 
 def _gzipped(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    compressor = zlib.compressobj(_GZIP_LEVEL, wbits=31)
+    compressor = isal_zlib.compressobj(_GZIP_LEVEL, wbits=31)
     for piece in pieces:
         yield compressor.compress(piece)
     yield compressor.flush()

@@ -9,6 +9,9 @@ from srgm_stream.release.snapshot import Snapshot
 from srgm_stream.sources.base import StreamStatus
 from srgm_stream.store.records import Rejection
 
+NO_CAMPAIGN = ""
+"""A name that none can have. It asks for an overview of the daemon alone."""
+
 
 @dataclass(frozen=True, slots=True)
 class CampaignView:

@@ -65,6 +65,11 @@ class Engine:
             pass
         return gather(self.settings, self.log, self.tally, self.fault_states())
 
+    def unread_rows(self) -> int:
+        """Those that the online models or the totals have yet to take in."""
+        timeline, summary = self.log.timeline, self.log.summary
+        return max(len(timeline) - self.online.rows, self.tally.unread_rows(timeline, summary))
+
     def step(self) -> bool:
         """A bounded share of the work that `snapshot` would do. True once none is left."""
         return self.step_models() & self.tally.step(self.log.timeline, self.log.summary)

@@ -86,7 +86,10 @@ class Fleet(Generic[Member]):
             return None
         if campaign is None:
             return self._join(event, now, received, stream)
-        return campaign if self._admit(campaign, event, received, now) else None
+        if campaign.log.admit(event, received, now):
+            return campaign
+        self._count_duplicate(campaign)
+        return None
 
     def replay(self, campaign: Member, data: bytes, received: float) -> None:
         """Take a line of the journal again. Raises EventError if the settings now forbid it."""
@@ -152,15 +155,12 @@ class Fleet(Generic[Member]):
         for fed in self.streams.values():
             fed.pop(name, None)
 
-    def _admit(self, campaign: Member, event: Event, received: float, now: float) -> bool:
+    def _count_duplicate(self, campaign: Member) -> None:
         log = campaign.log
-        if log.admit(event, received, now):
-            return True
         self.duplicates += 1
         if log.reused_id is not None:
             self.noted.append((campaign, log.reused_id))
             log.reused_id = None
-        return False
 
     def _join(self, event: Event, now: float, received: float, stream: str) -> Member | None:
         """Admit a stream's first event for a campaign, after the caveats that were waiting."""
@@ -174,11 +174,13 @@ class Fleet(Generic[Member]):
         for caveat in caveats:
             self.tell(campaign, caveat)
         try:
-            admitted = self._admit(campaign, event, received, now)
+            admitted = campaign.log.admit(event, received, now)
         except EventError:
             if known is None:
                 del self.noted[noted:]
             raise
+        if not admitted:
+            self._count_duplicate(campaign)
         for subject in subjects:
             del self.waiting[subject]
         self.waiting_changed.update(subjects)

@@ -62,9 +62,12 @@ class Tally:
             for table, (numbers, saved) in zip(self._tables(), entries, strict=True):
                 table[numbers] = saved
 
+    def unread_rows(self, timeline: Timeline, summary: Summary) -> int:
+        return len(timeline) - self.rows if _has_names(summary) else 0
+
     def step(self, timeline: Timeline, summary: Summary) -> bool:
         """Take in up to a stride of rows. True once none is left."""
-        if not (summary.builds.order or len(summary.rigs) or len(summary.faults)):
+        if not _has_names(summary):
             return True
         if self._reorderings != summary.builds.reorderings:
             self._reorderings = summary.builds.reorderings
@@ -157,6 +160,10 @@ class Tally:
         np.maximum.at(table["top_rank"], faults, ranks)
         top = rows[ranks == table["top_rank"][faults]]
         table["top_at"][top["fault"]], table["top_number"][top["fault"]] = top["at"], top["number"]
+
+
+def _has_names(summary: Summary) -> bool:
+    return bool(summary.builds.order or len(summary.rigs) or len(summary.faults))
 
 
 def _add_part(table: Rows, numbers: Rows, failures: Rows) -> NDArray[np.intp]:

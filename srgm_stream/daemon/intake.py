@@ -92,11 +92,15 @@ class Intake:
         translate = None if batch.reread or batch.posted else self._translator(batch.origin)
         accepted, miskeyed, unowned = 0, set(), []
         keys, times = batch.keys or repeat(None), batch.times or repeat(now)
+        names = {
+            key: key.decode(errors="surrogateescape") if key else default
+            for key in set(batch.keys or [None])
+        }
         for number, record, key, produced in zip(
             batch.numbers, batch.records, keys, times, strict=False
         ):
             received = produced if 0 < produced < now else now
-            name = key.decode(errors="surrogateescape") if key else default
+            name = names[key]
             data: EventData | None = b""
             try:
                 if isinstance(record, bytes):

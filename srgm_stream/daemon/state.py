@@ -54,11 +54,6 @@ class Tracked:
         return self.campaign.log.summary.events
 
     @property
-    def unread_rows(self) -> int:
-        """Those that the online models have yet to take in."""
-        return 0 if self.broken else len(self.campaign.log.timeline) - self.campaign.online.rows
-
-    @property
     def too_hopeful(self) -> bool:
         """Whether `snapshot` says `ready`, and something has come since that might change that."""
         ready = self.snapshot is not None and self.snapshot.readiness.verdict == "ready"

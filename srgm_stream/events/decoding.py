@@ -7,6 +7,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import Any, get_args
 
@@ -24,6 +25,7 @@ from srgm_stream.events.event import (
     EventType,
 )
 from srgm_stream.events.fields import (
+    Remembered,
     as_count,
     as_duration,
     as_label,
@@ -37,6 +39,7 @@ from srgm_stream.events.wire import EventData, WireEvent, as_json, parse
 
 _TYPES: dict[str | None, EventType] = {name: name for name in get_args(EventType)}
 _TYPES[None] = "failure"
+_CAMPAIGNS, _LABELS = Remembered(partial(as_name, "campaign")), Remembered(as_label)
 
 
 def _in_seconds(campaign: str) -> float:
@@ -50,7 +53,7 @@ def decode_event(
 ) -> Event:
     """Validate one JSON object. `unit_seconds` gives a campaign's unit for bare numbers."""
     record = parse(data)
-    campaign = as_name("campaign", default_campaign if record.campaign is None else record.campaign)
+    campaign = _CAMPAIGNS[default_campaign if record.campaign is None else record.campaign]
     outcome = None
     if record.type is None and (record.result is not None or record.status is not None):
         outcome = _read_result(record)
@@ -69,6 +72,10 @@ def decode_event(
         elif kind not in TIMELESS and outcome != "skipped":
             raise EventError("missing_time", f"a {kind} event needs interval, elapsed or timestamp")
 
+    try:
+        build, rig = _LABELS[record.build], _LABELS[record.rig]
+    except TypeError:  # One is an array or an object.
+        build, rig = as_label(record.build), as_label(record.rig)
     event = Event(
         campaign,
         kind,
@@ -76,10 +83,10 @@ def decode_event(
         elapsed,
         timestamp,
         None if record.id in (None, "") else str(record.id),
-        None if record.fault is None else as_label(record.fault),
+        _LABELS[record.fault],
         None if record.severity is None else str(record.severity),
-        None if record.build is None else as_label(record.build),
-        None if record.rig is None else as_label(record.rig),
+        build,
+        rig,
         date,
     )
     if record.caveats is not None or kind == "caveat":

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from datetime import UTC, datetime
+from typing import Any, TypeVar
 
 from xxhash import xxh3_64_hexdigest
 
@@ -16,6 +18,9 @@ _RESOLUTION_SECONDS = 1e-9
 # As seconds this is the year 5138, and as milliseconds 1973.
 _MILLISECONDS_FROM = 1e11
 _YEAR_10000 = 253_402_300_800
+_MOST_REMEMBERED = 20_000
+
+Checked = TypeVar("Checked")
 
 
 def canonical_name(name: str) -> str:
@@ -54,6 +59,22 @@ def _tidied(text: str) -> str | None:
         # The hash keeps long names that begin alike apart.
         name = f"{name[: MAX_NAME_LENGTH - 17]}…{xxh3_64_hexdigest(name.encode())}"
     return name or None
+
+
+class Remembered(dict[object, Checked]):
+    """The results of a check, by value. The same few names come again on nearly every event."""
+
+    def __init__(self, check: Callable[[Any], Checked]) -> None:
+        self._check = check
+
+    def __missing__(self, value: object) -> Checked:
+        result = self._check(value)
+        # Numbers are left out, as 1, 1.0 and true are one key.
+        if value is None or (isinstance(value, str) and len(value) <= MAX_NAME_LENGTH):
+            if len(self) >= _MOST_REMEMBERED:
+                self.clear()
+            self[value] = result
+        return result
 
 
 def as_number(field: str, value: Amount, most: float) -> float:

@@ -22,7 +22,7 @@ _ENOUGH_TARGETS = 3.0
 
 
 def since_holes(facts: Facts) -> list[Facts]:
-    """The facts after the latest open hole, and after a replaced file. None if holes are waived."""
+    """The facts after the latest open hole, and after a replaced file. Empty if they are waived."""
     caveats = facts.summary.caveats
     latest, replaced = caveats.latest_hole(), caveats.holes.get(REPLACED)
     if latest is None or facts.settings.accept_incomplete_history:

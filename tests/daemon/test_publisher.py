@@ -56,3 +56,22 @@ def test_views_that_are_kept_equal_views_that_are_made_afresh(monkeypatch, seed)
         for view in views.values():
             seen |= {view.snapshot.readiness.verdict, (view.stale, view.retired)}
     assert seen >= {"ready", "unknown", (True, False), (False, True)}
+
+
+def test_a_request_that_runs_out_of_time_has_renewed_the_latest_to_change(monkeypatch):
+    state = State(Fleet(Campaign, Settings()))
+    intake, publisher = Intake(state), Publisher([])
+    publisher.attach(state, SimpleNamespace(problem=None), SimpleNamespace(totals=None))
+    for second, name in enumerate("abcdb"):
+        record = {"campaign": name, "interval": 1}
+        intake.take([Batch("s", "s", "s:", [record], [1])], {}, float(NOON + second))
+
+    def renewed():
+        return {name for name, tracked in state.tracked.items() if not tracked.outdated}
+
+    # Each snapshot takes 0.2 s, and a request has 0.25 s.
+    clock = SimpleNamespace(time=lambda: float(NOON), monotonic=lambda: 0.2 * len(renewed()))
+    monkeypatch.setattr(publishing, "time", clock)
+    monkeypatch.setattr(publisher, "_current_views", lambda *_: ({}, 0))
+    asyncio.run(publisher.overview())
+    assert renewed() == {"b", "d"}

@@ -186,6 +186,7 @@ def test_no_failure_is_lost_for_the_sake_of_a_label():
     ]
     assert len({build("x" * 999 + end) for end in "ab"}) == 2
     assert len(build("x" * 999)) == 256
+    assert [build(value) for value in (1, 1.0, True, "1")] == ["1", "1.0", None, "1"]
 
 
 @pytest.mark.parametrize(

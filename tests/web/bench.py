@@ -18,19 +18,20 @@ def campaign(name, events, **settings):
 
 
 class Bench:
-    """A daemon of campaigns that the test feeds itself. It counts the copies taken."""
+    """A daemon of campaigns that the test feeds itself. It counts the copies and views."""
 
     def __init__(self, campaigns, store_problem=None, **fields):
         self.campaigns, self.store_problem = campaigns, store_problem
-        self.copies, self.fields = 0, fields
+        self.copies, self.views_made, self.fields = 0, 0, fields
 
     def view(self, name):
+        self.views_made += 1
         return CampaignView(self.campaigns[name].snapshot(), None, None, *[False] * 5)
 
     async def overview(self, campaign=None):
         if self.campaigns is None:
             return None
-        views = {name: self.view(name) for name in self.campaigns}
+        views = {name: self.view(name) for name in self.campaigns if campaign in (None, name)}
         return Overview(
             NOON, views, 0, {}, 0, 0, (), self.store_problem, RefitTotals(), **self.fields
         )

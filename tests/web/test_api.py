@@ -68,6 +68,12 @@ async def test_the_daemon_is_not_ready_until_every_campaign_is_served():
     assert (await fetch(fleet(reload_problem="bad"), "/readyz"))[0].status == 200
 
 
+async def test_a_probe_of_a_daemon_in_trouble_asks_for_no_campaign():
+    daemon = fleet(store_problem="the disk is full")
+    assert (await fetch(daemon, "/readyz"))[1] == "the disk is full\n"
+    assert daemon.views_made == 0
+
+
 @pytest.mark.parametrize("method", ["GET", "POST"])
 @pytest.mark.parametrize(
     ("query", "status", "verdict"),

@@ -161,8 +161,7 @@ class Publisher:
     async def _use_idle_time(self) -> None:
         """Advance the estimates, in full strides, while intake waits for disk or network."""
         started = time.monotonic()
-        changed = (each for each in self._chosen(None) if each.outdated and not each.broken)
-        behind = [each for each in changed if each.campaign.unread_rows() >= STRIDE]
+        behind = [each for each in self._chosen(None) if each.unread_rows >= STRIDE]
         looked = time.monotonic() - started
         for tracked in behind:
             tracked.step()

@@ -54,6 +54,10 @@ class Tracked:
         return self.campaign.log.summary.events
 
     @property
+    def unread_rows(self) -> int:
+        return self.campaign.unread_rows() if self.outdated and not self.broken else 0
+
+    @property
     def too_hopeful(self) -> bool:
         """Whether `snapshot` says `ready`, and something has come since that might change that."""
         ready = self.snapshot is not None and self.snapshot.readiness.verdict == "ready"

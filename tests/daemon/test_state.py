@@ -11,6 +11,6 @@ def test_a_model_that_raises_marks_its_campaign_and_stops_nothing(monkeypatch, c
         tracked.campaign.add({"interval": 1})
         tracked.touch()
         assert tracked.publish()
-    assert (tracked.snapshot.failures, tracked.campaign.unread_rows()) == (5, 0)
+    assert (tracked.snapshot.failures, tracked.unread_rows) == (5, 0)
     assert "ZeroDivisionError" in tracked.unreadable
     assert len(caplog.records) == 1

@@ -253,16 +253,16 @@ def fleet_figures(folder, count, ids):
             in_json = line_delay(daemon, failures_in_json, counts)
             in_scrape = line_delay(daemon, failures_in_scrape, counts)
             whole = statistics.median(timed(daemon.get, "/metrics") for _ in range(TURNS))
+            print(
+                f"{campaigns:,} campaigns: all served after {served:.1f} s; p99 from a line to its "
+                f"campaign's JSON {1000 * in_json:.0f} ms, and to its gauge in a scrape "
+                f"{1000 * in_scrape:.0f} ms; a whole scrape takes {1000 * whole:.0f} ms",
+                flush=True,
+            )
             daemon.wait(lambda n=campaigns: time.sleep(2) or all_fitted(daemon, n), 7200)
             fitted = time.perf_counter() - started
             assert daemon.metric("srgm_events_total") == sum(counts.values())
-            print(
-                f"{campaigns:,} campaigns: all served after {served:.1f} s and fitted after "
-                f"{fitted:.0f} s; p99 from a line to its campaign's JSON {1000 * in_json:.0f} "
-                f"ms, and to its gauge in a scrape {1000 * in_scrape:.0f} ms; a whole scrape "
-                f"takes {1000 * whole:.0f} ms; peak {peak_megabytes(daemon):.0f} MB",
-                flush=True,
-            )
+            print(f"  all fitted after {fitted:.0f} s; peak {peak_megabytes(daemon):.0f} MB")
 
 
 def all_fitted(daemon, campaigns):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from srgm_stream.campaign.refit import Refit, Simulation, refit
+from srgm_stream.daemon.pacing import give_way
 from srgm_stream.daemon.refit_queue import Need, RefitQueue
 from srgm_stream.daemon.state import State, Tracked
 from srgm_stream.daemon.streams import Feed, Streams
@@ -115,14 +116,16 @@ class Refits:
         started = time.monotonic()
         results = await worker.call_each([job.call for job in jobs])
         now = time.monotonic()
-        for job, result in zip(jobs, results, strict=True):
+        self._idle.append((worker, now))
+        for index, (job, result) in enumerate(zip(jobs, results, strict=True)):
+            if index:
+                await give_way()
             if self._state.tracked.get(name := job.tracked.campaign.name) is job.tracked:
                 self._record(job, result, (now - started) / len(jobs))
             if job.need is not Need.OUTLOOK:
                 job.tracked.refit_due = now + job.tracked.campaign.settings.refit_interval
-            self._queue.give_back(name, now)
-        self._idle.append((worker, now))
-        self._finished.set()
+            self._queue.give_back(name, time.monotonic())
+            self._finished.set()
 
     def _record(self, job: _Job, result: Refit | Simulation | WorkerError, seconds: float) -> None:
         tracked, totals = job.tracked, self.totals
@@ -140,3 +143,4 @@ class Refits:
         elif campaign.last_refit is not None:
             campaign.last_refit = replace(campaign.last_refit, simulation=result)
         tracked.touch()
+        tracked.publish()  # Or a scrape would have to make the snapshots of many refits at once.

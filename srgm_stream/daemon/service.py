@@ -4,7 +4,6 @@ import asyncio
 import gc
 import logging
 import signal
-import sys
 import threading
 from collections.abc import Callable, Coroutine, Iterable
 from contextlib import AsyncExitStack, closing
@@ -51,9 +50,6 @@ async def serve(
     # the time goes on searching them, and the loaded modules, for cycles that are not there.
     gc.freeze()
     gc.set_threshold(100_000)
-    # A line passes between threads a dozen times. At the default, it would wait 5 ms at each for
-    # the thread that is writing a scrape.
-    sys.setswitchinterval(0.001)
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGTERM, service.stop)
     loop.add_signal_handler(signal.SIGINT, service.stop)

@@ -225,6 +225,11 @@ class FollowedReports:
         elif cause := self._about_the_rest([report for build in builds for report in build]):
             yield Caveat("doubt_if_ready", cause, self._campaign, key)
 
+    def _missing(self) -> list[tuple[str, str]]:
+        """The stage and path of each counted report of which no copy is left."""
+        present = {report.id or report.report for report in self.reports.values()}
+        return [place for id, place in self._stages.gone.items() if id not in present]
+
     def _about_the_latest(self, last: Sequence[ReportPosition]) -> str | None:
         """`last` are the reports of the build that `gate` would take for the newest."""
         reports, recent = list(self.reports.values()), self._stages.recent
@@ -233,9 +238,8 @@ class FollowedReports:
         if not recent:
             return None
         judged = {recent[index] for index in to_judge(recent)}
-        present = {report.id or report.report for report in reports}
-        for id, (stage, path) in self._stages.gone.items():
-            if stage in judged and id not in present:
+        for stage, path in self._missing():
+            if stage in judged:
                 return (
                     f"The report {path} was deleted or rewritten after it had been counted in "
                     f"{stage}. The next build will settle this."
@@ -261,8 +265,7 @@ class FollowedReports:
         """Where earlier builds are gone, rewritten or out of order, what the folder says alone."""
         reports = [report for report in in_order if not report.is_left_over]
         stages, recent = list(dict.fromkeys(each.stage for each in reports)), self._stages.recent
-        present = {report.id or report.report for report in in_order}
-        altered = {stage for id, (stage, _) in self._stages.gone.items() if id not in present}
+        altered = {stage for stage, _ in self._missing()}
 
         def differs(latest: int) -> bool:
             counted = recent[-latest:]

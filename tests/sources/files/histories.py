@@ -145,8 +145,8 @@ def _folder(files, **release):
     return Format(("reports",), files, {"release": {"pass_rate": 0.9, **release}}, is_text=False)
 
 
-def _numbered(report):
-    return lambda rows: {f"reports/build-{row.number}/a.xml": report(row) for row in rows}
+def _numbered(report, name="a.xml"):
+    return lambda rows: {f"reports/build-{row.number}/{name}": report(row) for row in rows}
 
 
 FORMATS = {
@@ -204,10 +204,8 @@ FORMATS = {
         lambda rows: {f"reports/{r.rig}{r.number}.xml": _junit(r, dated=True) for r in rows}
     ),
     "overwritten reports": _folder(_overwritten),
-    "trx": _folder(lambda rows: {f"reports/build-{r.number}/a.trx": _trx(r) for r in rows}),
-    "go test": _folder(
-        lambda rows: {f"reports/build-{r.number}/a.json": _go_test(r) for r in rows}
-    ),
+    "trx": _folder(_numbered(_trx, "a.trx")),
+    "go test": _folder(_numbered(_go_test, "a.json")),
 }
 
 

@@ -83,9 +83,9 @@ async def serve(count):
     await web.TCPSite(runner, "127.0.0.1", 0).start()
     print(f"http://127.0.0.1:{runner.addresses[0][1]}/metrics", flush=True)
     while line := (await asyncio.to_thread(sys.stdin.readline)).strip():
-        if line in ("full", "lean"):
-            fleet.now = dataclasses.replace(fleet.now, model_metrics=line == "full")
-        elif line == "changed":
+        if {"full", "lean"} & set(words := line.split()):
+            fleet.now = dataclasses.replace(fleet.now, model_metrics="full" in words)
+        if "changed" in words:
             for name, view in views.items():
                 views[name] = dataclasses.replace(view, snapshot=varied(view.snapshot, chance))
         print(time.process_time(), flush=True)
@@ -120,12 +120,14 @@ def main(count):
 
         release, ours = start(RELEASE, 500), start(None, count)
         release.scrape("time")
-        # The release kept each line until its value changed, so it has a best and a worst case.
+        # Both keep what has not changed, so each has a best and a worst case.
         cases = {
             "release, 500 campaigns, none changed": (release, "time"),
             "release, 500 campaigns, all changed": (release, "changed"),
-            f"{count:,} campaigns": (ours, "full"),
-            f"{count:,} campaigns, model_metrics = false": (ours, "lean"),
+            f"{count:,} campaigns, all changed": (ours, "full changed"),
+            f"{count:,} campaigns, none changed": (ours, "full"),
+            f"{count:,} campaigns, model_metrics = false, all changed": (ours, "lean changed"),
+            f"{count:,} campaigns, model_metrics = false, none changed": (ours, "lean"),
         }
         turns = [[server.scrape(mode) for server, mode in cases.values()] for _ in range(TURNS)]
     baseline = statistics.median(turn[0][0] for turn in turns)

@@ -146,7 +146,7 @@ class Intake:
             chunk = chunks.get(campaign) or _new_chunk(campaign, chunks, commit)
             chunk.events.append(as_json(replace(caveat, campaign=None)))
             if tracked := state.tracked.get(campaign.name):
-                tracked.touch()
+                state.touch(tracked)
         state.fleet.noted.clear()
 
     def _track(self, campaign: Campaign, stream: str, miskeyed: bool, commit: Commit) -> None:
@@ -155,7 +155,7 @@ class Intake:
             log.info("new campaign %r", name)
             state.tracked[name] = Tracked(campaign, Provenance())
         tracked = state.tracked[name]
-        tracked.touch()
+        state.touch(tracked)
         state.unfitted[name] = None
         provenance = tracked.provenance
         if stream not in provenance.streams and name in state.fleet.streams[stream]:

@@ -10,6 +10,8 @@ import time
 
 SLICE_SECONDS = 0.005
 """How long work that can wait may go on before it gives way."""
+REQUEST_SECONDS = 0.25
+"""The longest that a request works on snapshots before it answers with what there is."""
 _PAUSE_SECONDS = 0.001
 _PATIENCE_SECONDS = 0.03
 """A process that is never idle must not starve that work."""

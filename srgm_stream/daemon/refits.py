@@ -142,5 +142,5 @@ class Refits:
             self.totals = RefitTotals(totals.completed + 1, totals.errors, totals.seconds + seconds)
         elif campaign.last_refit is not None:
             campaign.last_refit = replace(campaign.last_refit, simulation=result)
-        tracked.touch()
+        self._state.touch(tracked)
         tracked.publish()  # Or a scrape would have to make the snapshots of many refits at once.

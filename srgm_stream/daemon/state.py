@@ -41,7 +41,7 @@ class Tracked:
     outdated: bool = True
     """Whether events or a refit have come since `snapshot`."""
     view_expires: float = 0.0
-    """Until when the publisher's last view of it holds, while the sources stay as they are."""
+    """Until when the last view of it holds, while the sources stay as they are."""
     unreadable: str | None = None
     """Why some of its events could not be taken in. It is then never checkpointed."""
     broken: bool = False
@@ -70,10 +70,6 @@ class Tracked:
             return False
         readiness, caveats = self.snapshot.readiness, self.campaign.log.summary.caveats
         return bool(readiness.holes or (readiness.doubts and caveats.doubts))
-
-    def touch(self) -> None:
-        self.outdated = self.unsaved = True
-        self.view_expires = 0.0
 
     def step(self, models_only: bool = False) -> bool:
         """Advance the estimates a little. True once there is no more to do."""
@@ -113,11 +109,25 @@ class State:
     positions: dict[str, Position] = field(default_factory=dict)
     unfitted: dict[str, None] = field(default_factory=dict)
     """The campaigns that may need a refit, in the order of their change. Refits take them out."""
+    changed: dict[str, None] = field(default_factory=dict)
+    """The campaigns whose snapshot or view may be out of date. Views take them out."""
     counts: Counter[str] = field(default_factory=Counter)
     rejections: deque[Rejection] = field(default_factory=lambda: deque(maxlen=KEPT_REJECTIONS))
 
+    def touch(self, tracked: Tracked) -> None:
+        """Record that an event, a caveat or a refit has come."""
+        tracked.outdated = tracked.unsaved = True
+        tracked.view_expires, self.changed[tracked.campaign.name] = 0.0, None
+
+    def changed_among(self, campaign: str | None) -> list[str]:
+        """All of `changed`, or as much of it as has this name."""
+        if campaign is None:
+            return list(self.changed)
+        return [campaign] if campaign in self.changed else []
+
     def forget(self, name: str) -> None:
         self.tracked.pop(name, None)
+        self.changed[name] = None
         self.unfitted.pop(name, None)
         self.fleet.forget(name)
 
@@ -146,7 +156,7 @@ def load_state(
                 log.warning("campaign %r: %s", name, tracked.unreadable)
         if provenance.lost and not tracked.campaign.log.summary.caveats.holes.get(LOST):
             fleet.tell(tracked.campaign, loss(provenance.lost))
-        state.tracked[name], state.unfitted[name] = tracked, None
+        state.tracked[name], state.unfitted[name], state.changed[name] = tracked, None, None
         fleet.campaigns[name] = tracked.campaign
         for stream in provenance.streams:
             fleet.streams[stream][name] = tracked.campaign
@@ -184,7 +194,7 @@ def _restore(
 
 
 def _replay(chunk: Chunk, tracked: Tracked, fleet: Fleet[Campaign]) -> None:
-    tracked.touch()
+    tracked.unsaved = True
     for data in chunk.events:
         try:
             fleet.replay(tracked.campaign, data, chunk.received)

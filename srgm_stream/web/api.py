@@ -14,7 +14,7 @@ from srgm_stream.release.snapshot import results_document
 from srgm_stream.version import VERSION
 from srgm_stream.web.gate import gate_question
 from srgm_stream.web.listing import Listing
-from srgm_stream.web.scrape import CONTENT_TYPE, Scraper
+from srgm_stream.web.scrape import CONTENT_TYPE, render
 from srgm_stream.web.streaming import streamed
 from srgm_stream.web.view import NO_CAMPAIGN, DaemonView, Overview
 
@@ -31,13 +31,13 @@ async def loaded_overview(daemon: DaemonView, campaign: str | None = None) -> Ov
 
 
 def api_routes(daemon: DaemonView) -> web.RouteTableDef:
-    routes, scraper = web.RouteTableDef(), Scraper()
+    routes = web.RouteTableDef()
 
     @routes.get("/metrics")
     async def metrics(request: web.Request) -> web.StreamResponse:
         overview = await loaded_overview(daemon)
         rejected_at = {rejection.reason: rejection.time for rejection in daemon.rejections()}
-        text = scraper.render(replace(overview, rejected_at=rejected_at))
+        text = render(replace(overview, rejected_at=rejected_at))
         return await streamed(request, text, CONTENT_TYPE)
 
     @routes.get("/healthz")

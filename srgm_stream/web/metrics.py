@@ -1,9 +1,8 @@
 """The table of metrics. It drives both the scrape and the reference in the docs."""
 
 import platform
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import chain
 from operator import attrgetter
 from typing import Any, Generic, Literal, TypeVar, get_args
 
@@ -16,9 +15,6 @@ from srgm_stream.version import VERSION
 from srgm_stream.web.view import CampaignView, Overview
 
 Reader = TypeVar("Reader")
-Views = Sequence[CampaignView]
-Columns = Iterable[tuple[tuple[str, ...], Sequence[float | None]]]
-"""For each set of label values, a value for every campaign."""
 Samples = Iterable[tuple[tuple[str, ...], float | None]]
 
 
@@ -35,7 +31,8 @@ class Series(Generic[Reader]):
     """Whether it is a model's estimate, and so may be rounded."""
 
 
-Gauge = Series[Callable[[Views], Columns]]
+Gauge = Series[Callable[[CampaignView], float | None]]
+CheckGauge = Series[Callable[[Check], float | None]]
 ModelGauge = Series[Callable[[Fit], float | None]]
 Info = Series[Callable[[CampaignView], tuple[str, ...] | None]]
 """Its value is 1, and its labels say something. A campaign has at most one series of it."""
@@ -47,12 +44,8 @@ def escaped(text: str) -> str:
     return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
 
 
-def _gauge(name: str, help: str, read: Callable[[CampaignView], float | None]) -> Gauge:
-    return Series(name, help, lambda views: [((), list(map(read, views)))])
-
-
 def _campaign(name: str, help: str, path: str) -> Gauge:
-    return _gauge(name, help, attrgetter(path))
+    return Series(name, help, attrgetter(path))
 
 
 def _figure(name: str, help: str, path: str) -> Gauge:
@@ -63,13 +56,8 @@ def _estimate(name: str, help: str, path: str) -> Gauge:
     return replace(_figure(name, help, path), estimate=True)
 
 
-def _by_check(name: str, help: str, read: Callable[[Check], float | None]) -> Gauge:
-    def columns(views: Views) -> Columns:
-        tables = [view.snapshot.readiness.checks for view in views]
-        for check in dict.fromkeys(chain.from_iterable(tables)):
-            yield (check,), [read(table[check]) if check in table else None for table in tables]
-
-    return Series(name, help, columns, ("check",))
+def _by_check(name: str, help: str, read: Callable[[Check], float | None]) -> CheckGauge:
+    return Series(name, help, read, ("check",))
 
 
 def _by_model(name: str, help: str, read: Callable[[Fit], float | None]) -> ModelGauge:
@@ -77,14 +65,14 @@ def _by_model(name: str, help: str, read: Callable[[Fit], float | None]) -> Mode
 
 
 def _if_named(name: str, help: str, read: Callable[[Faults], float | None]) -> Gauge:
-    return _gauge(
+    return Series(
         name, help, lambda view: read(faults) if (faults := view.snapshot.faults).distinct else None
     )
 
 
 def _date(name: str, help: str, field: str) -> Gauge:
     get = attrgetter(f"snapshot.outlook.{field}")
-    return _gauge(name, help, lambda view: round(date.timestamp()) if (date := get(view)) else None)
+    return Series(name, help, lambda view: round(date.timestamp()) if (date := get(view)) else None)
 
 
 def _failing_tests(view: CampaignView) -> int | None:
@@ -180,22 +168,19 @@ CAMPAIGN_GAUGES: tuple[Gauge, ...] = (
               "comparison.cheapest_release_time"),
     _if_named("srgm_open_faults", "Named faults that are open, or have recurred.",
               attrgetter("open")),
-    _gauge("srgm_failing_tests", "Tests that fail in the latest stage, where they are named.",
+    Series("srgm_failing_tests", "Tests that fail in the latest stage, where they are named.",
            _failing_tests),
     _estimate("srgm_projected_mtbf_seconds", "The MTBF once the untested fixes are in.",
               "projection.projected_mtbf"),
     _campaign("srgm_last_refit_timestamp_seconds", "When the batch models were last fitted.",
               "fitted_at"),
-    _gauge("srgm_release_ready", "1 if the verdict is ready.",
+    Series("srgm_release_ready", "1 if the verdict is ready.",
            lambda view: view.snapshot.readiness.verdict == "ready"),
-    _gauge("srgm_release_verdict_known", "0 if the verdict is unknown.",
+    Series("srgm_release_verdict_known", "0 if the verdict is unknown.",
            lambda view: view.snapshot.readiness.verdict != "unknown"),
-    _by_check("srgm_release_check_passed", "1 if the release check passes.",
-              lambda check: bool(check.passed)),
-    _by_check("srgm_release_check_target", "The release check's target.", attrgetter("target")),
     _estimate("srgm_time_to_ready_seconds", "Failure-free test time still needed.",
               "readiness.time_to_ready"),
-    _gauge("srgm_release_warnings", "Warnings that come with the verdict.",
+    Series("srgm_release_warnings", "Warnings that come with the verdict.",
            lambda view: len(view.snapshot.readiness.warnings)),
     _estimate("srgm_outlook_test_time_seconds",
               "The total test time at which the verdict is expected to be ready.",
@@ -210,12 +195,18 @@ CAMPAIGN_GAUGES: tuple[Gauge, ...] = (
           "date_lower"),
     _date("srgm_outlook_date_upper_timestamp_seconds", "Upper end of that date's 80% interval.",
           "date_upper"),
-    _gauge("srgm_campaign_ended", "1 after the campaign's end event.",
+    Series("srgm_campaign_ended", "1 after the campaign's end event.",
            lambda view: view.snapshot.state == "ended"),
     _campaign("srgm_feed_stale", "1 if no event has come for max_silence.", "stale"),
     _campaign("srgm_history_incomplete",
               "1 while missing or doubtful records withhold the verdict.", "incomplete"),
     _campaign("srgm_catching_up", "1 while a backlog is being read.", "catching_up"),
+)
+
+CHECK_GAUGES: tuple[CheckGauge, ...] = (
+    _by_check("srgm_release_check_passed", "1 if the release check passes.",
+              lambda check: bool(check.passed)),
+    _by_check("srgm_release_check_target", "The release check's target.", attrgetter("target")),
 )
 
 MODEL_GAUGES: tuple[ModelGauge, ...] = (
@@ -239,7 +230,10 @@ CAMPAIGN_INFO: tuple[Info, ...] = (
            "failures since.", _decay_info, ("build", "fault")),
 )
 
-CAMPAIGN_SERIES: tuple[Series[Any], ...] = (*CAMPAIGN_GAUGES, *CAMPAIGN_INFO, *MODEL_GAUGES)
+CAMPAIGN_SERIES: tuple[Series[Any], ...] = (
+    *CAMPAIGN_GAUGES, *CHECK_GAUGES, *CAMPAIGN_INFO, *MODEL_GAUGES
+)
+"""In the order of a scrape."""
 
 DAEMON_SERIES: tuple[DaemonSeries, ...] = (
     _total("srgm_events_total", "Events accepted.", "accepted"),

@@ -26,6 +26,10 @@ class CampaignView:
     source_down: bool
     retired: bool
     """Ended more than `keep_ended` ago, and so left out of /metrics."""
+    scraped: dict[bool, tuple[bytes, ...]] = field(
+        default_factory=dict, init=False, compare=False, repr=False
+    )
+    """Its lines in /metrics, by `model_metrics`. Kept here, they last just as long as they hold."""
 
 
 @dataclass(frozen=True, slots=True)

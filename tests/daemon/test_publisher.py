@@ -10,13 +10,14 @@ from srgm_stream.daemon import publisher as publishing
 from srgm_stream.daemon.intake import Intake
 from srgm_stream.daemon.publisher import Publisher
 from srgm_stream.daemon.state import State
+from srgm_stream.daemon.views import Views
 from srgm_stream.release.campaign import Campaign
 from srgm_stream.settings import Settings
 from srgm_stream.sources.base import Batch, StreamStatus
 from tests.support.campaigns import NOON, quiet
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(10))
 def test_views_that_are_kept_equal_views_that_are_made_afresh(monkeypatch, seed):
     chance, now = random.Random(seed), float(NOON)
     clock = SimpleNamespace(time=lambda: now, monotonic=lambda: 0.0)
@@ -42,14 +43,17 @@ def test_views_that_are_kept_equal_views_that_are_made_afresh(monkeypatch, seed)
         elif roll < 0.55:
             state.forget(name)
         elif roll < 0.65:
-            status = replace(status, up=chance.random() < 0.8, caught_up=chance.random() < 0.8)
+            up, caught_up, owned = (chance.random() < 0.8 for _ in range(3))
+            status = replace(status, up=up, caught_up=caught_up, owned=owned)
         elif roll < 0.7:
             journal.problem = chance.choice(["full", None, None, None])
         asked = chance.choice([None, name])
         views = asyncio.run(kept.overview(asked)).campaigns
-        # A second publisher would renew the expiry that the first relies on.
+        # A second publisher would take away what tells the first of a change.
+        changed = state.changed.copy()
         expiries = {name: tracked.view_expires for name, tracked in state.tracked.items()}
         afresh = asyncio.run(attached().overview(asked)).campaigns
+        state.changed = changed
         for each, expiry in expiries.items():
             state.tracked[each].view_expires = expiry
         assert list(views.items()) == list(afresh.items())
@@ -72,6 +76,22 @@ def test_a_request_that_runs_out_of_time_has_renewed_the_latest_to_change(monkey
     # Each snapshot takes 0.2 s, and a request has 0.25 s.
     clock = SimpleNamespace(time=lambda: float(NOON), monotonic=lambda: 0.2 * len(renewed()))
     monkeypatch.setattr(publishing, "time", clock)
-    monkeypatch.setattr(publisher, "_current_views", lambda *_: ({}, 0))
+    monkeypatch.setattr(Views, "current", lambda *_: ({}, 0))
     asyncio.run(publisher.overview())
     assert renewed() == {"b", "d"}
+
+
+def test_a_request_makes_views_only_of_the_campaigns_that_changed():
+    state = State(Fleet(Campaign, Settings()))
+    status = StreamStatus("s", "s", True, True)
+    intake, publisher = Intake(state), Publisher([SimpleNamespace(status=lambda: [status])])
+    publisher.attach(state, SimpleNamespace(problem=None), SimpleNamespace(totals=None))
+
+    def views_after(names):
+        records = [{"campaign": name, "interval": 1} for name in names]
+        intake.take([Batch("s", "s", "s:", records, range(len(names)))], {}, float(NOON))
+        return asyncio.run(publisher.overview()).campaigns
+
+    before, after = views_after("abc"), views_after("b")
+    assert [name for name in after if after[name] is not before[name]] == ["b"]
+    assert (after["b"].snapshot.failures, state.changed) == (2, {})

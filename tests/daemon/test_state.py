@@ -9,7 +9,7 @@ def test_a_model_that_raises_marks_its_campaign_and_stops_nothing(monkeypatch, c
     monkeypatch.setattr(tracked.campaign.online.trend, "update", lambda _: 1 / 0)
     for _ in range(2):
         tracked.campaign.add({"interval": 1})
-        tracked.touch()
+        tracked.outdated = True
         assert tracked.publish()
     assert (tracked.snapshot.failures, tracked.unread_rows) == (5, 0)
     assert "ZeroDivisionError" in tracked.unreadable

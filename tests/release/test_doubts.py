@@ -113,3 +113,10 @@ def test_a_first_stage_that_skipped_most_of_its_tests_is_a_doubt_until_that_is_u
     assert "ran 40 of its 1,000 tests" in judged([first], pass_rate=0.9).doubts[0]
     assert judged([first, second], pass_rate=0.9).verdict == "ready"
     assert judged([first | {"skipped": 40}], pass_rate=0.9).verdict == "ready"
+
+
+def test_the_stages_of_a_replaced_file_may_sum_to_more_than_one_event_can_hold():
+    before = [trials(stage, 100, 0) for stage in "12"]
+    after = [trials("3", 10**9, 0), trials("3", 10**9, 0), trials("4", 100, 0)]
+    events = [*before, Caveat("hole", "Replaced.", key="replaced"), *after]
+    assert "of the usual 2,000,000,000" in judged(events, pass_rate=0.9).doubts[0]

@@ -285,8 +285,8 @@ class FollowedReports:
 
 def _as_counted(report: ReportPosition) -> Fields:
     counts = dict(zip(_COUNTS, report.counts or (report.passed, report.failed), strict=False))
-    labels = {"stage": report.stage, "id": report.id, "failed_tests": report.failed_tests.split()}
-    return {**labels, **counts}
+    names = tuple(report.failed_tests.split())
+    return {"stage": report.stage, "id": report.id or None, "failed_tests": names, **counts}
 
 
 def _gain(event: Fields, counted: tuple[int, ...]) -> Fields | None:

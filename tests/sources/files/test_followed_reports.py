@@ -144,3 +144,11 @@ def test_reports_that_remain_can_withhold_ready(tmp_path, results, pruned, windo
 def test_a_window_of_builds_outlives_their_reports(tmp_path):
     with Following(tmp_path / "r", "", release={"pass_rate": 0.9, "pass_window": 4}) as daemon:
         assert builds_then_pruned(daemon, [(10, 0)] * 4, [0, 1, 2]) == ("ready", "not_ready")
+
+
+def test_a_red_report_whose_build_cannot_be_a_stage_is_a_hole_in_a_pruned_folder_too(daemon):
+    add(daemon, "build-1/a.xml", GREEN)
+    add(daemon, f"2026-03-02/build-2{'0' * 245}/a.xml", RED)
+    (daemon.folder / "build-1/a.xml").unlink()
+    assert daemon.settle().verdict() == "unknown"
+    assert "stage: longer than 256" in daemon.snapshot().readiness.holes[0]

@@ -73,19 +73,21 @@ def analyze(
     snapshots = [campaign.snapshot() for campaign in campaigns]
     if fix:
         snapshots = _with_planned_fixes(campaigns, snapshots, fix)
-    if as_json:
-        document = results_document(snapshots, reader.rejected, reader.duplicates)
-        write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
-    else:
-        from srgm_stream.cli.summary import print_summary
+    try:
+        if as_json:
+            document = results_document(snapshots, reader.rejected, reader.duplicates)
+            write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
+        else:
+            from srgm_stream.cli.summary import print_summary
 
-        print_summary(snapshots, reader.rejected, reader.duplicates)
-    if html is not None:
-        from srgm_stream.web.pages.report import render_report
+            print_summary(snapshots, reader.rejected, reader.duplicates)
+    finally:  # A reader such as `head` may have closed the pipe.
+        if html is not None:
+            from srgm_stream.web.pages.report import render_report
 
-        pairs = list(zip(snapshots, (campaign.evidence() for campaign in campaigns), strict=True))
-        html.write_text(render_report(pairs, files, reader.rejected), encoding="utf-8")
-        note(f"wrote {html}")
+            pairs = list(zip(snapshots, (each.evidence() for each in campaigns), strict=True))
+            html.write_text(render_report(pairs, files, reader.rejected), encoding="utf-8")
+            note(f"wrote {html}")
 
 
 def _with_planned_fixes(

@@ -1,4 +1,5 @@
 import re
+import subprocess
 import tomllib
 from html import unescape
 
@@ -8,7 +9,7 @@ from srgm_stream import Campaign, CampaignSettings
 from srgm_stream.version import VERSION
 from srgm_stream.web.pages.report import render_report
 from tests.support.campaigns import gaps, quiet, trials
-from tests.support.daemon import append, cli
+from tests.support.daemon import COMMAND, append, cli, environment
 
 
 def campaign(name, events, **settings):
@@ -16,6 +17,14 @@ def campaign(name, events, **settings):
     for event in events:
         made.add(event)
     return made.snapshot(), made.evidence()
+
+
+def test_the_report_is_written_even_if_nothing_reads_the_summary(tmp_path):
+    append(tmp_path / "soak.jsonl", gaps(5, 600))
+    command = [*COMMAND, "analyze", "soak.jsonl", "--html", "o.html"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=tmp_path, env=environment()) as run:
+        run.stdout.close()
+    assert "Cumulative failures" in (tmp_path / "o.html").read_text(encoding="utf-8")
 
 
 def test_analyze_writes_one_file_that_needs_no_other(tmp_path):

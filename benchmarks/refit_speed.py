@@ -120,21 +120,21 @@ def _fleet(python, name, path, size, seconds):
         last, ended = _refits(daemon)
         print(f"{name}: {(rate := (last - first) / (ended - started)):.1f} refits a second")
         if "outlook" in _campaign(daemon, 0):
-            _outlooks(daemon, size, _await(daemon, [size - 1], fitted))
+            _await(daemon, range(size - 100, size), fitted)
+            _outlooks(daemon)
     return rate
 
 
-def _outlooks(daemon, size, all_fitted):
+def _outlooks(daemon):
     def simulated(campaign):
         return "next refit" not in (campaign["outlook"]["reason"] or "")
 
-    # Outlooks are made in order, so bisection finds how many went along with the refits.
-    low, high = 0, size - 100
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if simulated(_campaign(daemon, middle)) else (low, middle)
-    seconds = _await(daemon, range(size - 100, size), simulated) - all_fitted
-    print(f"then {(size - low) / seconds:.1f} outlooks a second, all done {seconds:.0f} s later")
+    started, campaigns = time.monotonic(), daemon.json("/api/v1/campaigns")["campaigns"]
+    waiting = sorted(int(name[1:]) for name, each in campaigns.items() if not simulated(each))
+    seconds = _await(daemon, waiting, simulated) - started
+    print(
+        f"then {len(waiting):,} outlooks in {seconds:.0f} s: {len(waiting) / seconds:.1f} a second"
+    )
 
 
 def main():

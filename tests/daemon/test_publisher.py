@@ -81,7 +81,7 @@ def test_a_request_that_runs_out_of_time_has_renewed_the_latest_to_change(monkey
     assert renewed() == {"b", "d"}
 
 
-def test_a_request_makes_views_only_of_the_campaigns_that_changed():
+def test_a_request_renews_what_changed_and_what_an_earlier_one_had_no_time_for(monkeypatch):
     state = State(Fleet(Campaign, Settings()))
     status = StreamStatus("s", "s", True, True)
     intake, publisher = Intake(state), Publisher([SimpleNamespace(status=lambda: [status])])
@@ -95,3 +95,7 @@ def test_a_request_makes_views_only_of_the_campaigns_that_changed():
     before, after = views_after("abc"), views_after("b")
     assert [name for name in after if after[name] is not before[name]] == ["b"]
     assert (after["b"].snapshot.failures, state.changed) == (2, {})
+    with monkeypatch.context() as patch:
+        patch.setattr(publishing, "REQUEST_SECONDS", -1)
+        assert views_after("c")["c"].snapshot.failures == 1
+    assert views_after("")["c"].snapshot.failures == 2
